@@ -1,0 +1,1 @@
+"""Envy-free allocation of scarce course seats."""

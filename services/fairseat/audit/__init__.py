@@ -1,0 +1,1 @@
+"""Digests, seeds, receipts, fairness measures and verification."""

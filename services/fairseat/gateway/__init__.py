@@ -1,0 +1,1 @@
+"""The HTTP front of the log."""

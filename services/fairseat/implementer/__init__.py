@@ -1,0 +1,1 @@
+"""The service that draws the seats and publishes the results."""

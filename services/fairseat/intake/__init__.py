@@ -1,0 +1,1 @@
+"""The service that judges submissions and commands, and seals rounds."""

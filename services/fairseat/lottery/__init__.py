@@ -1,0 +1,1 @@
+"""From odds and a seed to an allocation."""

@@ -1,0 +1,1 @@
+"""Sections, students, preferences, rules and the best-timetable search."""

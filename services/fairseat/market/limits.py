@@ -1,0 +1,17 @@
+"""The most that fairseat takes of each thing. docs/limits.md explains them."""
+
+ID_LENGTH = 128
+TEXT_LENGTH = 500
+SECTIONS = 10_000
+STUDENTS = 100_000
+SEATS = 1_000_000
+MEETINGS = 28
+COURSES_PER_STUDENT = 20
+ENTRIES_PER_STUDENT = 500
+"""Ratings, choices, ranked bundles or bids."""
+SMALLEST_VALUE = 1e-9
+LARGEST_VALUE = 1e12
+LARGEST_RANK = 1_000_000
+SMALLEST_WEIGHT = 1e-3
+LARGEST_WEIGHT = 1e3
+CREDITS = 1_000

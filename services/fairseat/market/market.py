@@ -1,0 +1,50 @@
+"""A market: sections, students and their preferences, known to fit together."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Annotated, Self, TypeVar
+
+from pydantic import Field, field_validator, model_validator
+
+from fairseat.market import limits
+from fairseat.market.errors import quoted
+from fairseat.market.model import Model, Section, Student
+from fairseat.market.rules import Catalogue, preference_faults
+
+_Named = TypeVar("_Named", Section, Student)
+_PROBLEMS_SHOWN = 20
+
+
+class Market(Model):
+    """Sections and students, each kept in order of id, so that the order of input never matters."""
+
+    sections: Annotated[tuple[Section, ...], Field(min_length=1, max_length=limits.SECTIONS)]
+    students: Annotated[tuple[Student, ...], Field(max_length=limits.STUDENTS)] = ()
+
+    @field_validator("sections", "students")
+    @classmethod
+    def _sorted_and_distinct(cls, items: Sequence[_Named]) -> tuple[_Named, ...]:
+        for name, count in Counter(item.id for item in items).items():
+            if count > 1:
+                raise ValueError(f"{quoted(name)} is listed twice")
+        return tuple(sorted(items, key=lambda item: item.id))
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if problems := [p for _, p in zip(range(_PROBLEMS_SHOWN), self._problems(), strict=False)]:
+            raise ValueError(" ".join(problems))
+        return self
+
+    def _problems(self) -> Iterator[str]:
+        if any(student.max_credits is not None for student in self.students):
+            for section in self.sections:
+                if section.credits is None:
+                    yield f"section {quoted(section.id)} has no credits, but students have max_credits."
+        for student in self.students:
+            for fault in preference_faults(self.catalogue, student):
+                yield f"student {quoted(student.id)}: {fault.cause}"
+
+    @cached_property
+    def catalogue(self) -> Catalogue:
+        return {section.id: section for section in self.sections}

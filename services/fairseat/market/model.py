@@ -1,0 +1,182 @@
+"""Sections, students and what they want."""
+
+from collections.abc import Iterable, Mapping
+from enum import StrEnum
+from typing import Annotated, Literal, Self, TypeVar
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from fairseat.market import limits
+from fairseat.market.errors import quoted
+
+Bundle = tuple[str, ...]
+"""Section ids in sorted order."""
+
+Day = Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
+Language = Literal["ratings", "choices", "rankings", "bids"]
+LANGUAGES: tuple[Language, ...] = ("ratings", "choices", "rankings", "bids")
+
+_Number = TypeVar("_Number", int, float)
+
+
+def parse_bundle(text: str) -> Bundle:
+    """`b + a` as `("a", "b")`. The empty text is the empty bundle."""
+    return tuple(sorted(part.strip() for part in text.split("+"))) if text.strip() else ()
+
+
+def bundle_text(bundle: Iterable[str]) -> str:
+    return "+".join(sorted(bundle))
+
+
+def _plain_id(text: str) -> str:
+    if text != text.strip():
+        raise ValueError(f"the id {quoted(text)} starts or ends with a space")
+    if not text.isprintable():
+        raise ValueError(f"the id {quoted(text)} holds a character that cannot be printed")
+    return text
+
+
+def _section_id(text: str) -> str:
+    if "+" in text:
+        raise ValueError(f'the section id {quoted(text)} holds "+", which joins the sections of a bundle')
+    return text
+
+
+def _not_tiny(value: float) -> float:
+    if 0 < value < limits.SMALLEST_VALUE:
+        raise ValueError(f"a value must be 0 or at least {limits.SMALLEST_VALUE}")
+    return value
+
+
+Id = Annotated[str, Field(min_length=1, max_length=limits.ID_LENGTH), AfterValidator(_plain_id)]
+SectionId = Annotated[Id, AfterValidator(_section_id)]
+Text = Annotated[str, Field(max_length=limits.TEXT_LENGTH)]
+ClockTime = Annotated[str, Field(pattern=r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$")]
+Seats = Annotated[int, Field(ge=0, le=limits.SEATS)]
+Credits = Annotated[float, Field(ge=0, le=limits.CREDITS)]
+CourseCount = Annotated[int, Field(ge=0, le=limits.COURSES_PER_STUDENT)]
+Value = Annotated[float, Field(ge=0, le=limits.LARGEST_VALUE), AfterValidator(_not_tiny)]
+Rank = Annotated[int, Field(ge=1, le=limits.LARGEST_RANK)]
+Values = Annotated[dict[str, Value], Field(max_length=limits.ENTRIES_PER_STUDENT)]
+Ranks = Annotated[dict[str, Rank], Field(max_length=limits.ENTRIES_PER_STUDENT)]
+
+
+class Model(BaseModel):
+    """Frozen data that refuses unknown fields."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Capacity(StrEnum):
+    """What the draw does about sections that it would overfill."""
+
+    STRICT = "strict"
+    FLEXIBLE = "flexible"
+    RESERVE = "reserve"
+
+
+class Meeting(Model):
+    """One weekly meeting. Times are HH:MM in 24 hours."""
+
+    day: Day
+    start: ClockTime
+    end: ClockTime
+
+    @model_validator(mode="after")
+    def _ends_after_it_starts(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError(f"the meeting ends at {self.end}, which is not after its start at {self.start}")
+        return self
+
+
+class Section(Model):
+    """What has seats."""
+
+    id: SectionId
+    capacity: Seats
+    course: Id | None = None
+    """Sections of one course are alternatives: a student gets at most one."""
+    title: Text = ""
+    credits: Credits | None = None
+    meetings: Annotated[tuple[Meeting, ...], Field(max_length=limits.MEETINGS)] = ()
+    room_limit: Seats | None = None
+    """The most students that a flexible draw may seat."""
+
+    @model_validator(mode="after")
+    def _room_holds_the_seats(self) -> Self:
+        if self.room_limit is not None and self.room_limit < self.capacity:
+            raise ValueError(f"room_limit {self.room_limit} is less than the capacity of {self.capacity}")
+        return self
+
+
+class Preferences(Model):
+    """What a student wants, in exactly one language. A bundle is section ids joined by "+"."""
+
+    ratings: Values | None = None
+    """A number for each section: higher is better, 0 is unwanted. A timetable is worth their sum."""
+    choices: Ranks | None = None
+    """A rank for each section: 1 is best, ties allowed. A better choice outweighs all worse ones."""
+    rankings: Ranks | None = None
+    """A rank for each whole timetable: 1 is best. Those ranked after the empty bundle are unwanted."""
+    bids: Values | None = None
+    """A value for each whole timetable: higher is better, 0 is unwanted."""
+
+    @field_validator("rankings", "bids")
+    @classmethod
+    def _one_spelling_per_bundle(cls, given: dict[str, _Number] | None) -> dict[str, _Number] | None:
+        if given is None:
+            return None
+        spelled: dict[str, _Number] = {}
+        for text, number in given.items():
+            bundle = bundle_text(parse_bundle(text))
+            if bundle in spelled:
+                raise ValueError(f"the bundle {quoted(bundle)} is listed twice")
+            spelled[bundle] = number
+        return spelled
+
+    @model_validator(mode="after")
+    def _one_language(self) -> Self:
+        if sum(getattr(self, language) is not None for language in LANGUAGES) != 1:
+            raise ValueError("give exactly one of ratings, choices, rankings and bids")
+        return self
+
+    @property
+    def language(self) -> Language:
+        return next(language for language in LANGUAGES if getattr(self, language) is not None)
+
+    @property
+    def entries(self) -> Mapping[str, float]:
+        """The number given to each section or bundle."""
+        return self.ratings or self.choices or self.rankings or self.bids or {}
+
+    @property
+    def lists_bundles(self) -> bool:
+        return self.rankings is not None or self.bids is not None
+
+
+class Student(Model):
+    """A student, their limits and, once they have given any, their preferences."""
+
+    id: Id
+    max_courses: CourseCount | None = None
+    """When absent: 1 for ratings and choices, the longest bundle for rankings and bids."""
+    max_credits: Credits | None = None
+    weight: Annotated[float, Field(ge=limits.SMALLEST_WEIGHT, le=limits.LARGEST_WEIGHT)] = 1.0
+    """How much the student's share counts in OPT's objective."""
+    attributes: dict[Text, Text] = Field(default_factory=dict)
+    preferences: Preferences | None = None
+
+    def wanting(self, preferences: Preferences, default_max_courses: int) -> Self:
+        """This student with these preferences, and the market's default limit where it applies."""
+        max_courses = self.max_courses
+        if max_courses is None and not preferences.lists_bundles:
+            max_courses = default_max_courses
+        return self.model_copy(update={"preferences": preferences, "max_courses": max_courses})
+
+    @property
+    def course_limit(self) -> int:
+        if self.max_courses is not None:
+            return self.max_courses
+        if self.preferences is not None and self.preferences.lists_bundles:
+            return max((len(parse_bundle(text)) for text in self.preferences.entries), default=0)
+        return 1

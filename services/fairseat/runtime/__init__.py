@@ -1,0 +1,1 @@
+"""The event log, clock, settings, metrics and logging."""
