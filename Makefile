@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+KERNELS := $(shell grep -rl --include='*.py' '^@kernel' services)
+
+.PHONY: demo test lint kafka schemas benchmark
+
+demo: .venv/product .venv/kernels
+	@$(BIN)/fairseat demo
+
+test: .venv/tools .venv/kernels
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: .venv/tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+kafka:
+	$(PYTHON) deploy/kafka/local_kafka.py
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fairseat needs Python 3.11 or later: make PYTHON=python3.11")'
+	@$(PYTHON) -m venv .venv
+
+.venv/product: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing fairseat into .venv"
+	@$(INSTALL) --editable .
+	@touch $@
+
+.venv/tools: .venv/product
+	@echo "Installing the development tools"
+	@$(INSTALL) --editable '.[dev]'
+	@touch $@
+
+# numba renews a cached kernel when its own file changes, but not when a kernel that it calls does.
+.venv/kernels: $(KERNELS) | $(BIN)/python
+	@find services -name '*.nb[ic]' -delete
+	@touch $@
