@@ -6,6 +6,10 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from fairseat.events.topics import Topic
+from fairseat.market.errors import InputError
+
+MAX_MESSAGE_BYTES = 1_040_000
+"""Key and value together. With its framing, such a message is within Kafka's default limit."""
 
 Positions = Mapping[tuple[Topic, int], int]
 """An offset for each topic and partition."""
@@ -26,6 +30,18 @@ class Message:
     value: bytes
     partition: int | None = None
     """When absent, submissions are spread by key and every other topic uses partition 0."""
+
+
+def checked_key(message: Message, partitions: int) -> bytes:
+    """The key as a log stores it. Refuses a message that no retry could append."""
+    key = message.key.encode(errors="replace")
+    if (size := len(key) + len(message.value)) > MAX_MESSAGE_BYTES:
+        raise InputError(
+            f"a message for {message.topic} has {size:,} bytes; the limit is {MAX_MESSAGE_BYTES:,}"
+        )
+    if message.partition is not None and not 0 <= message.partition < partitions:
+        raise InputError(f"{message.topic} has no partition {message.partition}")
+    return key
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,7 +95,10 @@ class Log(Protocol):
     """No call waits for ever: where the log does not answer, it raises LogError."""
 
     async def append(self, messages: Sequence[Message]) -> list[Record]:
-        """Append in order, and return once every message is durable. After a LogError some may be there."""
+        """Append in order, and return once every message is durable. After a LogError some may be there.
+
+        Like a commit, it raises InputError and appends nothing if a message is over MAX_MESSAGE_BYTES.
+        """
 
     async def partitions(self, topic: Topic) -> Sequence[int]: ...
 
