@@ -15,3 +15,5 @@ LARGEST_RANK = 1_000_000
 SMALLEST_WEIGHT = 1e-3
 LARGEST_WEIGHT = 1e3
 CREDITS = 1_000
+SEARCH_STEPS = 4_000_000
+"""The work of one search for one student's best timetable. Past it, the best found so far stands."""

@@ -11,6 +11,7 @@ from fairseat.market import limits
 from fairseat.market.errors import quoted
 from fairseat.market.model import Model, Section, Student
 from fairseat.market.rules import Catalogue, preference_faults
+from fairseat.market.valuations import Valuations
 
 _Named = TypeVar("_Named", Section, Student)
 _PROBLEMS_SHOWN = 20
@@ -48,3 +49,7 @@ class Market(Model):
     @cached_property
     def catalogue(self) -> Catalogue:
         return {section.id: section for section in self.sections}
+
+    @cached_property
+    def valuations(self) -> Valuations:
+        return Valuations(self.sections, self.students)

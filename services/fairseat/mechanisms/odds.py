@@ -1,10 +1,11 @@
 """What a mechanism gives: each student's chances of whole timetables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from fairseat.market.model import Bundle
+from fairseat.market.market import Market
+from fairseat.market.model import Bundle, Capacity
 
 MechanismName = Literal["opt", "nps"]
 
@@ -39,3 +40,17 @@ class Odds:
     reserved: int = 0
     """The seats that were held back in each section, for the `reserve` policy."""
     certificate: Certificate | None = None
+    cut_short: tuple[str, ...] = ()
+    """Students for whom NPS ran out of search steps. They may have missed a better timetable."""
+
+
+def reserved_seats(market: Market, capacity: Capacity) -> int:
+    """The seats of each section that a mechanism must leave out of its odds."""
+    return market.valuations.k - 1 if capacity == Capacity.RESERVE else 0
+
+
+def by_student(market: Market, by_type: Sequence[Lottery]) -> dict[str, Lottery]:
+    """Give each student the lottery of their type."""
+    ordered = [dict(sorted(lottery.items())) for lottery in by_type]
+    kinds = market.valuations.type_of.tolist()
+    return {student.id: ordered[kind] for student, kind in zip(market.students, kinds, strict=True)}
