@@ -5,7 +5,7 @@ import pytest
 
 SHARED = Path(os.environ.get("FAIRSEAT_SHARED", Path(__file__).parents[2] / "shared"))
 
-pytest_plugins = []
+pytest_plugins = ["tests.brokers"]
 
 
 @pytest.fixture(scope="session")
