@@ -1,0 +1,112 @@
+"""Columns of text as ids and numbers."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from fairseat.files.problems import Problems
+from fairseat.files.table import Table
+from fairseat.market import limits
+from fairseat.market.errors import quoted
+
+_NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
+_THOUSANDS = re.compile(r"[+-]?[0-9]{1,3}([.,'\u2019\s][0-9]{2,3})+([.,][0-9]+)?")
+_ROUNDED_ID = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]{2}")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!)")
+
+
+class Range(NamedTuple):
+    """The numbers that a column takes."""
+
+    low: float
+    high: float
+    whole: bool = False
+
+
+def parse_id(column: str, cell: str) -> str:
+    """An id exactly as written, but for no-break spaces. Raises ValueError with the cause."""
+    text = cell.replace("\xa0", " ")
+    if not text:
+        raise ValueError(f"the {column} is empty.")
+    if len(text) > limits.ID_LENGTH:
+        cause = f"is longer than {limits.ID_LENGTH} characters."
+    elif not text.isprintable() or text != text.strip():
+        cause = "holds a line break or an invisible character."
+    elif "\ufffd" in text:
+        cause = "has lost a letter to a wrong encoding. Export the file again."
+    elif _ROUNDED_ID.fullmatch(text):
+        cause = (
+            "is a long number that a spreadsheet has rounded. Format the column as text and fill it again."
+        )
+    elif _SPREADSHEET_ERROR.fullmatch(text):
+        cause = "is a spreadsheet's error, not an id."
+    elif column == "section" and "+" in text:
+        cause = 'holds "+", which joins the sections of a bundle.'
+    else:
+        return text
+    raise ValueError(f"the {column} {quoted(text)} {cause}")
+
+
+def ids(table: Table, column: str, problems: Problems, *, required: bool = True) -> list[str | None]:
+    """A column of ids, with None for an empty or faulty cell."""
+    return table.parse(column, lambda cell: parse_id(column, cell) if cell or required else None, problems)
+
+
+def texts(table: Table, column: str, problems: Problems) -> list[str | None]:
+    """A column of free text, with None for a faulty cell."""
+
+    def parse(cell: str) -> str:
+        if len(cell) > limits.TEXT_LENGTH:
+            raise ValueError(f"{quoted(cell)} is longer than {limits.TEXT_LENGTH} characters.")
+        return cell
+
+    return table.parse(column, parse, problems)
+
+
+def numbers(
+    table: Table, column: str, allowed: Range, problems: Problems, *, required: bool = True
+) -> list[float | None]:
+    """A column of numbers, with None for an empty or faulty cell."""
+    marks = _decimal_marks(set(table[column]))
+    if not (marks or table.comma_locale or allowed.whole):
+        marks = {"."}
+
+    def parse(cell: str) -> float | None:
+        if not cell:
+            if required:
+                raise ValueError(f"the {column} is empty.")
+            return None
+        try:
+            return _number(cell, allowed, marks)
+        except ValueError as error:
+            raise ValueError(f"the {column} {quoted(cell)} {error}") from None
+
+    return table.parse(column, parse, problems)
+
+
+def _decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that a column uses where they can only be decimal, as in 2,5 or 0.125."""
+    plain = [cell for cell in cells if _NUMBER.fullmatch(cell) and not _MAYBE_THOUSANDS.fullmatch(cell)]
+    return {mark for mark in ".," if any(mark in cell for cell in plain)}
+
+
+def _number(cell: str, allowed: Range, decimal_marks: set[str]) -> float:
+    text = cell.replace("\u2212", "-")
+    if not _NUMBER.fullmatch(text):
+        if _THOUSANDS.fullmatch(text):
+            raise ValueError("has its digits in groups. Write it without separators.")
+        raise ValueError("is not a number.")
+    value = float(text.replace(",", ".")) + 0.0  # Adding 0 turns -0 into 0.
+    if (doubt := _MAYBE_THOUSANDS.fullmatch(text)) and decimal_marks != {doubt[1]}:
+        small = f"{value:g}" if text.endswith("0") else f"{text}0"
+        raise ValueError(f"can be read two ways. Write {text.replace(doubt[1], '')} or {small}.")
+    if value < allowed.low:
+        raise ValueError("is negative." if value < 0 else f"is less than {allowed.low:g}.")
+    if value > allowed.high:
+        raise ValueError(f"is more than the limit of {allowed.high:,.0f}.")
+    if allowed.whole and not value.is_integer():
+        raise ValueError("is not a whole number.")
+    if 0 < value < limits.SMALLEST_VALUE:
+        raise ValueError(f"is too small. Write 0, or at least {limits.SMALLEST_VALUE}.")
+    return int(value) if allowed.whole else value

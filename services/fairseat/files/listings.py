@@ -1,0 +1,169 @@
+"""The tables that set a market up: courses, students and quotas."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+from fairseat.files.cells import Range, ids, numbers, texts
+from fairseat.files.folder import Folder
+from fairseat.files.meetings import parse_meetings
+from fairseat.files.problems import Problems
+from fairseat.files.table import Columns, Table
+from fairseat.market import limits
+from fairseat.market.errors import quoted
+from fairseat.market.model import Meeting, Section, Student
+
+_Item = TypeVar("_Item", Section, Student)
+
+COURSES = Columns(
+    ("section", "capacity"),
+    ("course", "title", "credits", "days", "time", "room_limit"),
+    ids=("section", "course"),
+)
+STUDENTS = Columns(
+    ("student",), ("max_courses", "max_credits", "priority", "weight"), ids=("student",), keep_others=True
+)
+_QUOTAS = Columns(("section", "attribute", "value"))
+
+_SEATS = Range(0, limits.SEATS, whole=True)
+_CREDITS = Range(0, limits.CREDITS)
+_COURSE_COUNT = Range(0, limits.COURSES_PER_STUDENT, whole=True)
+_WEIGHT = Range(limits.SMALLEST_WEIGHT, limits.LARGEST_WEIGHT)
+_TOTAL = re.compile(r"((grand|sub) ?)?totals?:?", re.IGNORECASE)
+
+
+@dataclass
+class Listing(Generic[_Item]):
+    """The sections or students of a table. Once it has problems, they serve only to find further ones."""
+
+    items: dict[str, _Item] = field(default_factory=dict)
+    complete: bool = False
+    """Whether every id was read, so that one that is not here is really unknown."""
+    table: Table | None = None
+
+
+def read_listings(folder: Folder) -> tuple[Listing[Section], Listing[Student]]:
+    """The folder's sections and its roster. What is wrong goes to `folder.problems`."""
+    folder.require(["courses"], "there is no courses.csv, which lists the sections and their capacities.")
+    sections = _sections(folder.table("courses", COURSES), folder.problems)
+    roster = _roster(folder.table("students", STUDENTS), folder.problems)
+    if sections.table and any(student.max_credits is not None for student in roster.items.values()):
+        _require_credits(sections.table, folder.problems)
+    if (quotas := folder.table("quotas", _QUOTAS)) and quotas.rows:
+        folder.problems.add(
+            f"{quotas.name}, row {quotas.rows[0]}: quotas are not supported in this version. "
+            "Remove the file to allocate without them."
+        )
+    return sections, roster
+
+
+def _sections(table: Table | None, problems: Problems) -> Listing[Section]:
+    if table is None:
+        return Listing()
+    names = ids(table, "section", problems)
+    fields: dict[str, Sequence[object]] = {
+        "capacity": (capacities := numbers(table, "capacity", _SEATS, problems)),
+        "course": ids(table, "course", problems, required=False),
+        "title": texts(table, "title", problems),
+        "credits": numbers(table, "credits", _CREDITS, problems, required=False),
+        "meetings": _meetings(table, problems),
+        "room_limit": (rooms := numbers(table, "room_limit", _SEATS, problems, required=False)),
+    }
+    cramped = defaultdict(list)
+    for at, (capacity, room) in enumerate(zip(capacities, rooms, strict=True)):
+        if capacity is not None and room is not None and room < capacity:
+            cramped[f"the room_limit {room} is less than the capacity of {capacity}."].append(table.rows[at])
+            rooms[at] = None
+    problems.add_kind(table.name, cramped)
+    sections = {}
+    for at, name in _distinct(table, "section", names, limits.SECTIONS, problems):
+        given = {key: column[at] for key, column in fields.items() if column[at] is not None}
+        sections[name] = Section.model_validate({"id": name, "capacity": 0} | given)
+    return Listing(sections, table.complete and bool(names) and None not in names, table)
+
+
+def _meetings(table: Table, problems: Problems) -> list[tuple[Meeting, ...]]:
+    meetings = []
+    faults = defaultdict(list)
+    for row, days, time in zip(table.rows, table["days"], table["time"], strict=True):
+        try:
+            meetings.append(parse_meetings(days, time))
+        except ValueError as error:
+            meetings.append(())
+            faults[str(error)].append(row)
+    absent = [column for column in ("days", "time") if column not in table.columns]
+    if faults and absent:
+        problems.add(
+            f"{table.name}: there is no column {quoted(absent[0])}. Give both days and time, or neither."
+        )
+    else:
+        problems.add_kind(table.name, faults)
+    return meetings
+
+
+def _roster(table: Table | None, problems: Problems) -> Listing[Student]:
+    if table is None:
+        return Listing()
+    names = ids(table, "student", problems)
+    fields = {
+        "max_courses": numbers(table, "max_courses", _COURSE_COUNT, problems, required=False),
+        "max_credits": numbers(table, "max_credits", _CREDITS, problems, required=False),
+        "weight": numbers(table, "weight", _WEIGHT, problems, required=False),
+    }
+    _refuse_priorities(table, problems)
+    attributes = {}
+    for column in sorted(table.columns.keys() - STUDENTS.known):
+        if len(column) > limits.TEXT_LENGTH:
+            problems.add(f"{table.name}: the column {quoted(column)} has too long a name.")
+        else:
+            attributes[column] = texts(table, column, problems)
+    students = {}
+    for at, name in _distinct(table, "student", names, limits.STUDENTS, problems):
+        given = {key: column[at] for key, column in fields.items() if column[at] is not None}
+        described = {key: column[at] for key, column in attributes.items() if column[at]}
+        students[name] = Student.model_validate({"id": name, "attributes": described} | given)
+    return Listing(students, table.complete and bool(names) and None not in names, table)
+
+
+def _distinct(
+    table: Table, kind: str, names: Sequence[str | None], most: int, problems: Problems
+) -> Iterator[tuple[int, str]]:
+    """The place and id of each row that is the first to have its id."""
+    first: dict[str, int] = {}
+    faults = defaultdict(list)
+    for at, (row, name) in enumerate(zip(table.rows, names, strict=True)):
+        if name is None:
+            continue
+        if name in first:
+            faults[f"the {kind} {quoted(name)} is already in row {first[name]}."].append(row)
+        elif _TOTAL.fullmatch(name):
+            faults[f"{quoted(name)} looks like a row of totals, not a {kind}. Delete the row."].append(row)
+        else:
+            first[name] = row
+            yield at, name
+    problems.add_kind(table.name, faults)
+    if table.complete and not table.rows:
+        problems.add(f"{table.name}: there are no {kind}s under the header.")
+    if len(first) > most:
+        problems.add(f"{table.name}: there are {len(first):,} {kind}s, and the limit is {most:,}.")
+
+
+def _refuse_priorities(table: Table, problems: Problems) -> None:
+    levels = [re.sub(r"(?<=\d)[.,]0+$", "", cell.casefold()) for cell in table["priority"]]
+    for row, level in zip(table.rows, levels, strict=True):
+        if level != levels[0]:
+            problems.add(
+                f"{table.name}, row {row}: the priority differs from that in row {table.rows[0]}, and "
+                "priorities are not supported in this version. Remove the column to treat students alike."
+            )
+            return
+
+
+def _require_credits(courses: Table, problems: Problems) -> None:
+    if "credits" not in courses.columns:
+        problems.add(f'{courses.name}: there is no column "credits", but students have max_credits.')
+    else:
+        cause = "the credits are empty, but students have max_credits. Write 0 for none."
+        problems.add_kind(courses.name, courses.rows_with("credits", {""}), lambda _: cause)
