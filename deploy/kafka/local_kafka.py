@@ -73,9 +73,9 @@ def java_command(main_class: str, *arguments: str, heap: str = "256m") -> list[s
 class LocalKafka:
     """A cluster that keeps its data in `folder`. Nodes are numbered from 0.
 
-    Clients connect to `address`. It asks for SASL/SCRAM when there are `users` (name to password). With `tls`
-    it shows the certificate in `ca_file`, and with `client_ca` too it asks for one in return. The `authorizer`
-    denies whatever no ACL allows. `admin_address` asks for nothing and allows everything.
+    Clients connect to `address`. It asks for SASL/SCRAM when there are `users` (name to password). With
+    `tls` it shows the certificate in `ca_file`, and with `client_ca` too it asks for one in return. The
+    `authorizer` denies whatever no ACL allows. `admin_address` asks for nothing and allows everything.
     """
 
     def __init__(
