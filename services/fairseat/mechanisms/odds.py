@@ -31,6 +31,11 @@ class Certificate:
         """How far the share may be from the best, as a fraction of the bound."""
         return max(0.0, self.bound - self.share) / self.bound if self.bound > 0 else 0.0
 
+    @property
+    def optimal(self) -> bool:
+        """Whether the share is proven to be within 0.01% of the best."""
+        return self.gap <= 1e-4
+
 
 @dataclass(frozen=True, slots=True)
 class Odds:
