@@ -1,0 +1,170 @@
+"""Appending to Kafka: plainly, or in the transactions of a fenced writer."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import asynccontextmanager, suppress
+from typing import Any, NamedTuple
+
+from aiokafka import AIOKafkaProducer
+from aiokafka.partitioner import murmur2
+
+from fairseat.events.topics import Topic
+from fairseat.runtime.kafka.clients import Renewable, abandon, answering, forget, started
+from fairseat.runtime.kafka.cluster import Cluster
+from fairseat.runtime.kafka.topic_rules import MAX_BATCH_BYTES
+from fairseat.runtime.log import LogError, Message, Record, Writer, checked_key
+
+TRANSACTION_SECONDS = 20
+"""The longest that a commit may take, and so how long a killed writer can hold up readers."""
+LOG_APPEND_TIME = 1
+
+_ABORT_SECONDS = 1
+_BATCH_BYTES = 256 << 10
+
+
+class _Routed(NamedTuple):
+    topic: str
+    partition: int
+    key: bytes
+    value: bytes
+
+
+def partition_of(key: bytes, partitions: int) -> int:
+    """Where Kafka's Java client would put this key."""
+    return int(murmur2(key) & 0x7FFFFFFF) % partitions
+
+
+class Appender:
+    def __init__(self, cluster: Cluster) -> None:
+        self._cluster = cluster
+        self._producer = Renewable(lambda: _producer(cluster))
+
+    async def append(self, messages: Sequence[Message]) -> list[Record]:
+        if not messages:
+            return []
+        routed = await _route(self._cluster, messages)
+        doing = f"append to {self._cluster.names({message.topic for message in messages})}"
+        producer = None
+        try:
+            async with answering(doing, self._cluster.patience) as progress:
+                producer = await self._producer.get()
+                places = await _deliver(producer, routed, progress)
+        except LogError:
+            # It would retry for ever, and a failed batch leaves a gap in its sequence numbers.
+            await self._producer.discard(producer)
+            raise
+        return [
+            Record(message.topic, place.partition, place.offset, place.timestamp, message.value)
+            for message, place in zip(messages, places, strict=True)
+        ]
+
+    async def close(self) -> None:
+        await self._producer.close()
+
+
+@asynccontextmanager
+async def open_writer(cluster: Cluster, name: str) -> AsyncIterator[Writer]:
+    name = cluster.name(name)
+    async with answering(f"write as {name}", cluster.patience):
+        producer = await started(
+            _producer(cluster, transactional_id=name, transaction_timeout_ms=TRANSACTION_SECONDS * 1000)
+        )
+    writer = _Writer(cluster, name, producer)
+    try:
+        yield writer
+    finally:
+        await writer.close()
+
+
+class _Writer:
+    def __init__(self, cluster: Cluster, name: str, producer: Any) -> None:
+        self._cluster = cluster
+        self._name = name
+        self._producer = producer
+        self._turn = asyncio.Lock()
+        self._spent: LogError | None = None
+
+    async def commit(self, messages: Sequence[Message]) -> None:
+        async with self._turn:
+            if self._spent:
+                raise self._spent
+            if not messages:
+                return
+            routed = await _route(self._cluster, messages)
+            doing = f"commit to {self._cluster.names({m.topic for m in messages})} as {self._name}"
+            self._spent = LogError(f"cannot write as {self._name}: an earlier commit was interrupted")
+            try:
+                async with answering(doing, self._cluster.patience) as progress:
+                    await self._producer.begin_transaction()
+                    # aiokafka would commit a transaction even though one of its batches had failed.
+                    await _deliver(self._producer, routed, progress)
+                    await self._producer.commit_transaction()
+            except LogError as error:
+                self._spent = error
+                raise
+            self._spent = None
+
+    async def close(self) -> None:
+        self._spent = LogError(f"the writer {self._name} is closed")
+        try:
+            if self._producer._txn_manager.is_in_transaction():  # Readers wait for as long as it is open.
+                with suppress(LogError):
+                    async with answering("abort", _ABORT_SECONDS):
+                        await self._producer.abort_transaction()
+        finally:
+            await abandon(self._producer)
+
+
+def _producer(cluster: Cluster, **transactions: object) -> Any:
+    return AIOKafkaProducer(
+        **cluster.options,
+        **transactions,
+        acks="all",
+        enable_idempotence=True,
+        max_batch_size=_BATCH_BYTES,
+        max_request_size=MAX_BATCH_BYTES,
+        request_timeout_ms=cluster.request_timeout_ms * 2,
+        retry_backoff_ms=25,
+    )
+
+
+async def _route(cluster: Cluster, messages: Sequence[Message]) -> list[_Routed]:
+    counts = {topic: await cluster.partitions(topic) for topic in {message.topic for message in messages}}
+    for topic in {m.topic for m in messages if (m.partition or 0) >= counts[m.topic]}:
+        counts[topic] = await cluster.partitions(topic, fresh=True)
+    names = {topic: cluster.name(topic) for topic in counts}
+    routed = []
+    for message in messages:
+        count = counts[message.topic]
+        key = checked_key(message, count)
+        partition = message.partition
+        if partition is None:
+            partition = partition_of(key, count) if message.topic is Topic.SUBMISSIONS else 0
+        routed.append(_Routed(names[message.topic], partition, key, message.value))
+    return routed
+
+
+async def _deliver(producer: Any, messages: list[_Routed], progress: Callable[[], None]) -> list[Any]:
+    """Send without waiting for each answer, and then return where every message went."""
+    for topic, partition in {(message.topic, message.partition) for message in messages}:
+        while partition not in await producer.partitions_for(topic):
+            await asyncio.sleep(0.05)
+            await producer.client.force_metadata_update()
+    sent, places = [], []
+    try:
+        for topic, partition, key, value in messages:
+            sent.append(await producer.send(topic, value, key, partition))
+            progress()
+        for answer in sent:
+            if not answer.done():
+                progress()
+            places.append(await answer)
+    except BaseException:
+        forget(sent[len(places) :])
+        raise
+    for place in places:
+        if place.timestamp_type != LOG_APPEND_TIME:
+            raise LogError(
+                f"{place.topic} trusts the sender's clock. Set message.timestamp.type=LogAppendTime."
+            )
+    return places
