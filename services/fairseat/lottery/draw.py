@@ -1,0 +1,105 @@
+"""The draw: the walk, then a capacity policy."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from fairseat.lottery import stream
+from fairseat.lottery.repair import repair
+from fairseat.lottery.walk import Walk
+from fairseat.market.errors import InputError, RoundError, quoted
+from fairseat.market.kernel import Ints
+from fairseat.market.market import Market
+from fairseat.market.model import Bundle, Capacity
+from fairseat.mechanisms.odds import Odds
+
+__all__ = ["Allocation", "Drum", "draw"]
+
+
+@dataclass(frozen=True, slots=True)
+class Allocation:
+    timetables: Mapping[str, Bundle]
+    """One for every student, in order of id."""
+    drawn: Mapping[str, Bundle]
+    """What the walk gave, before the capacity policy."""
+
+    @property
+    def moved(self) -> tuple[str, ...]:
+        """The students whose timetable the policy changed, for better or worse, in order of id."""
+        return tuple(student for student, bundle in self.timetables.items() if bundle != self.drawn[student])
+
+
+def draw(
+    market: Market, odds: Odds, seed: bytes | str, *, capacity: Capacity = Capacity.STRICT
+) -> Allocation:
+    """Give each student one timetable. The same arguments give the same result on every machine.
+
+    A random walk draws from the odds exactly, and overfills no section by more than k - 1 seats, where
+    k is the size of the largest bundle (Nguyen, Peivandi and Vohra 2014, Theorem 2.1). `capacity` says
+    what happens to those seats: see docs/draw.md. A seed that is text stands for its UTF-8 bytes.
+
+    Raises `InputError` if the odds were not made for this market and policy, and `RoundError` if they
+    are not feasible.
+
+        allocation = draw(market, nps(market), "spring")
+    """
+    return Drum(market, odds, capacity).draw(seed)
+
+
+class Drum:
+    """A market and its odds, prepared once for many draws: `Drum(market, odds).draw(seed)`."""
+
+    def __init__(self, market: Market, odds: Odds, capacity: Capacity = Capacity.STRICT) -> None:
+        _check_belongs(market, odds)
+        self._market, self._policy = market, Capacity(capacity)
+        self._walk = Walk(market.sections, odds)
+        if self._policy is Capacity.RESERVE and odds.reserved < self._walk.k - 1:
+            raise InputError(
+                f"the reserve policy needs odds that hold back {self._walk.k - 1} seats of each section, "
+                f"but these hold back {odds.reserved}. Make the odds with the reserve policy too."
+            )
+        ceilings = [section.capacity for section in market.sections]
+        if self._policy is Capacity.FLEXIBLE:
+            everyone = len(market.students)
+            ceilings = [everyone if s.room_limit is None else s.room_limit for s in market.sections]
+        self._ceiling = np.array(ceilings, np.int64)
+
+    def draw(self, seed: bytes | str) -> Allocation:
+        seed = _as_bytes(seed)
+        walk, fill = self._walk, self._policy is not Capacity.FLEXIBLE
+        won = walk.shares(seed)
+        drawn = walk.bundles(won)
+        if not fill and self._fits(walk.seats(won, walk.k)):
+            return Allocation(drawn, drawn)
+        values = self._market.valuations
+        before = walk.seats(won, max(walk.k, values.k))
+        after = before.copy()
+        repair(values, after, stream.shuffled(seed, "repair", len(after)), self._ceiling, fill=fill)
+        if not self._fits(after):
+            raise RoundError("the draw failed its own check: a section is overfull after the repair")
+        timetables = dict(drawn)
+        for student in np.flatnonzero((after != before).any(axis=1)).tolist():
+            timetables[walk.students[student]] = values.bundle(after[student].tolist())
+        return Allocation(timetables, drawn)
+
+    def _fits(self, held: Ints) -> bool:
+        return bool((np.bincount(held[held >= 0], minlength=len(self._ceiling)) <= self._ceiling).all())
+
+
+def _as_bytes(seed: bytes | str) -> bytes:
+    try:
+        return seed.encode() if isinstance(seed, str) else seed
+    except UnicodeEncodeError:
+        raise InputError("the seed holds a character that is not valid Unicode.") from None
+
+
+def _check_belongs(market: Market, odds: Odds) -> None:
+    students = {student.id for student in market.students}
+    if missing := students - odds.lotteries.keys():
+        raise InputError(f"the odds are not for this market: they leave out student {quoted(min(missing))}.")
+    if extra := odds.lotteries.keys() - students:
+        raise InputError(f"the odds are not for this market: it has no student {quoted(min(extra))}.")
+    named: set[str] = set().union(*(bundle for lottery in odds.lotteries.values() for bundle in lottery))
+    if extra := named - market.catalogue.keys():
+        raise InputError(f"the odds are not for this market: it has no section {quoted(min(extra))}.")

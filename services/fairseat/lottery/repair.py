@@ -1,0 +1,161 @@
+"""What the capacity policies do after the walk: clear overfull sections, and offer empty seats."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fairseat.market.kernel import Flags, Ints, kernel
+from fairseat.market.search import Scratch, best_open, new_scratch
+from fairseat.market.tables import Tables
+from fairseat.market.valuations import Valuations
+
+_CLEARLY = 1e-9
+_STRANDED = 2.0
+"""Added to the loss of a student who would be left with nothing. No other loss is as large."""
+
+
+class _Seats(NamedTuple):
+    kind: Ints
+    held: Ints
+    empty: Ints
+    """For each section, its capacity less its holders."""
+    is_open: Flags
+    """Between searches: whether the section has an empty seat."""
+    change: Ints
+    """Zeros between uses."""
+    is_own: Flags
+    """All false between uses."""
+
+
+def repair(values: Valuations, held: Ints, order: Ints, ceiling: Ints, *, fill: bool) -> None:
+    """Change `held`, which has a row of sections for each student, padded with -1.
+
+    While a section is over its ceiling, the holder who loses least moves. Then, with `fill`, the empty
+    seats are offered until nobody can do better with them. `order` settles ties and turns.
+    """
+    sections = len(values.capacity)
+    empty = values.capacity - np.bincount(held[held >= 0], minlength=sections)
+    seats = _Seats(
+        values.type_of, held, empty, empty > 0, np.zeros(sections, np.int64), np.zeros(sections, np.bool_)
+    )
+    opened, asked = np.ones(sections, np.int64), np.zeros(len(held), np.int64)
+    work = new_scratch()
+    _clear(values.tables, work, seats, order, values.capacity - ceiling)
+    if fill:
+        _fill(values.tables, work, seats, order, opened, asked)
+
+
+@kernel
+def _search(tables: Tables, work: Scratch, seats: _Seats, student: int, barred: int) -> tuple[int, float]:
+    """The student's best timetable from their own seats and the empty ones, but for `barred`."""
+    for section in seats.held[student]:
+        if section >= 0:
+            seats.is_open[section] = section != barred
+    size, value, _ = best_open(tables, work, seats.kind[student], seats.is_open)
+    for section in seats.held[student]:
+        if section >= 0:
+            seats.is_open[section] = seats.empty[section] > 0
+    return size, value
+
+
+@kernel
+def _worth(tables: Tables, work: Scratch, seats: _Seats, student: int) -> float:
+    for section in seats.held[student]:
+        if section >= 0:
+            seats.is_own[section] = True
+    value = best_open(tables, work, seats.kind[student], seats.is_own)[1]
+    for section in seats.held[student]:
+        if section >= 0:
+            seats.is_own[section] = False
+    return value
+
+
+@kernel
+def _reseat(seats: _Seats, student: int, found: Ints, size: int) -> None:
+    for place in range(seats.held.shape[1]):
+        old, new = seats.held[student, place], found[place] if place < size else -1
+        seats.held[student, place] = new
+        if old >= 0:
+            seats.empty[old] += 1
+            seats.is_open[old] = seats.empty[old] > 0
+        if new >= 0:
+            seats.empty[new] -= 1
+            seats.is_open[new] = seats.empty[new] > 0
+
+
+@kernel
+def _clear(tables: Tables, work: Scratch, seats: _Seats, order: Ints, fewest_empty: Ints) -> None:
+    held = seats.held
+    for section in range(len(fewest_empty)):
+        while seats.empty[section] < fewest_empty[section]:
+            mover, least = order[0], np.inf
+            for student in order:
+                for place in range(held.shape[1]):
+                    if held[student, place] == section:
+                        size, value = _search(tables, work, seats, student, section)
+                        loss = _worth(tables, work, seats, student) - value + (0.0 if size else _STRANDED)
+                        if loss < least - _CLEARLY:
+                            mover, least = student, loss
+            _reseat(seats, mover, work.found, _search(tables, work, seats, mover, section)[0])
+
+
+@kernel
+def _has_news(wanted: Ints, first: int, end: int, is_open: Flags, opened: Ints, since: int) -> bool:
+    news = False
+    for entry in range(first, end):
+        news |= is_open[wanted[entry]] and opened[wanted[entry]] > since
+    return news
+
+
+@kernel
+def _gains(tables: Tables, seats: _Seats, student: int, found: Ints, size: int) -> bool:
+    """As `Valuations.prefers`: equal values cancel first, so that a far lower choice still counts."""
+    change, kind = seats.change, seats.kind[student]
+    for place in range(size):
+        change[found[place]] += 1
+    for section in seats.held[student]:
+        if section >= 0:
+            change[section] -= 1
+    gained, lost, net, end = 0.0, 0.0, 0, tables.rated_start[kind + 1]
+    for entry in range(tables.rated_start[kind], end):
+        net += change[tables.rated_section[entry]]
+        value = tables.rated_value[entry]
+        if entry + 1 == end or tables.rated_value[entry + 1] != value:
+            if net > 0:
+                gained += net * value
+            else:
+                lost -= net * value
+            net = 0
+    for place in range(size):
+        change[found[place]] = 0
+    for section in seats.held[student]:
+        if section >= 0:
+            change[section] = 0
+    return gained > lost * (1.0 + _CLEARLY)
+
+
+@kernel
+def _fill(tables: Tables, work: Scratch, seats: _Seats, order: Ints, opened: Ints, asked: Ints) -> None:
+    """A student is asked again only when a section that they want has opened since they were last asked."""
+    clock, before = 1, 0
+    while clock > before:
+        before = clock
+        for student in order:
+            kind, since = seats.kind[student], asked[student]
+            first = tables.member_start[tables.listed_start[kind]]
+            end = tables.member_start[tables.listed_start[kind + 1]]
+            lists_bundles = first < end
+            if not lists_bundles:
+                first, end = tables.rated_start[kind], tables.rated_start[kind + 1]
+            wanted = tables.member if lists_bundles else tables.rated_section
+            if not _has_news(wanted, first, end, seats.is_open, opened, since):
+                continue
+            worth = _worth(tables, work, seats, student) if lists_bundles else 0.0
+            size, value = _search(tables, work, seats, student, len(opened))
+            if value > worth if lists_bundles else _gains(tables, seats, student, work.found, size):
+                clock += 1
+                for section in seats.held[student]:
+                    if section >= 0 and not seats.is_open[section]:
+                        opened[section] = clock
+                _reseat(seats, student, work.found, size)
+            asked[student] = clock

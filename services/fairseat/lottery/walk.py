@@ -1,0 +1,188 @@
+"""The random walk from odds to one bundle each (Theorem 2.1 of Nguyen, Peivandi and Vohra, 2014).
+
+docs/draw.md specifies it to the bit. A change that alters any result needs a new `VERSION`.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain, repeat
+
+import numpy as np
+
+from fairseat.lottery import stages, stream
+from fairseat.lottery.basis import END, TINY, USED, Basis, new_basis, start
+from fairseat.market.errors import RoundError, quoted
+from fairseat.market.kernel import Flags, Floats, Ints
+from fairseat.market.model import Bundle, Section
+from fairseat.mechanisms.odds import Odds
+
+__all__ = ["VERSION", "walk"]
+
+VERSION = 1
+
+_TOLERANCE = 1e-6
+_BATCHES_PER_STUDENT = 16
+_NUMBERS_AT_ONCE = 256
+
+
+def walk(sections: Sequence[Section], odds: Odds, seed: bytes) -> dict[str, Bundle]:
+    """One bundle for each student, in order of id, each with exactly the chance that the odds give it.
+
+    No section goes more than k - 1 over its capacity less `odds.reserved`, where k is the size of the
+    largest bundle in the odds. Preferences play no part, so anyone can repeat the walk from a public
+    record. Raises `RoundError` if the odds are not feasible.
+    """
+    laid_out = Walk(sections, odds)
+    return laid_out.bundles(laid_out.shares(seed))
+
+
+class Walk:
+    """Odds that are checked and laid out once, to be walked from any number of seeds."""
+
+    def __init__(self, sections: Sequence[Section], odds: Odds) -> None:
+        sections = sorted(sections, key=lambda section: section.id)
+        index = {section.id: number for number, section in enumerate(sections)}
+        if len(index) < len(sections):
+            raise RoundError("a section is listed twice")
+        if odds.reserved < 0:
+            raise RoundError(f"the odds hold back {odds.reserved} seats, which is less than none")
+        self.students = sorted(odds.lotteries)
+        lotteries = [sorted(odds.lotteries[student].items()) for student in self.students]
+        self._bundles = [bundle for lottery in lotteries for bundle, _ in lottery]
+        chance = np.array([chance for lottery in lotteries for _, chance in lottery], np.float64)
+        self._first = _offsets([len(lottery) for lottery in lotteries])
+        self._owner = np.repeat(np.arange(len(lotteries)), np.diff(self._first))
+        sizes = np.fromiter(map(len, self._bundles), np.int64)
+        self.k = int(sizes.max(initial=0))
+        self._first_seat = _offsets(sizes)
+        # One entry for each section of each share.
+        self._share = np.repeat(np.arange(len(sizes)), sizes)
+        self._section = np.fromiter(map(index.get, chain.from_iterable(self._bundles), repeat(-1)), np.int64)
+        self._capacity = np.array([max(0, s.capacity - odds.reserved) for s in sections], np.int64)
+
+        self._check_lotteries(chance)
+        for section, load, seats in zip(sections, self._loads(chance), self._capacity, strict=True):
+            if load > seats + _TOLERANCE:
+                raise RoundError(f"the odds fill {load:.7f} seats of {quoted(section.id)}, which has {seats}")
+        chance[chance < TINY] = 0.0
+        chance[self._share[self._capacity[self._section] == 0]] = 0.0
+        self._chance = chance
+
+        self._rows = np.flatnonzero(self._takers(chance) > self._capacity)
+        slack = (self._capacity - self._loads(chance))[self._rows]
+        self._slack = np.where(slack < TINY, 0.0, slack)
+        rooms = [len(lotteries) if s.room_limit is None else s.room_limit for s in sections]
+        self._room = np.array(rooms, np.int64)[self._rows]
+        in_row = np.isin(self._section, self._rows)
+        self._first_row = _offsets(np.bincount(self._share[in_row], minlength=len(chance)))
+        self._share_rows = np.searchsorted(self._rows, self._section[in_row]).astype(np.int64)
+
+    def shares(self, seed: bytes) -> Ints:
+        """The share that each student draws."""
+        order = stream.shuffled(seed, "order", len(self.students))
+        shares = stages.Shares(self._first, self._chance.copy(), self._first_row, self._share_rows)
+        slack = self._thin(shares, order, seed)
+        self._finish(shares, order, slack, seed)
+        won = shares.chance > 0.0
+        most = np.where(self._capacity > 0, self._capacity + max(self.k - 1, 0), 0)
+        if (self._shares_left(shares.chance) != 1).any() or (self._loads(won) > most).any():
+            raise RoundError("the draw failed its own check: the odds are too close to being infeasible")
+        return np.flatnonzero(won)
+
+    def bundles(self, shares: Ints) -> dict[str, Bundle]:
+        return dict(zip(self.students, [self._bundles[share] for share in shares.tolist()], strict=True))
+
+    def seats(self, shares: Ints, width: int) -> Ints:
+        """The sections of each of these shares, by number in order of id, padded with -1."""
+        entries = self._first_seat[shares, None] + np.arange(width)
+        is_seat = entries < self._first_seat[shares + 1, None]
+        seats = np.full(entries.shape, -1, np.int64)
+        seats[is_seat] = self._section[entries[is_seat]]
+        return seats
+
+    def _check_lotteries(self, chance: Floats) -> None:
+        is_unsorted = (np.diff(self._section) <= 0) & (np.diff(self._share) == 0)
+        for shares, fault in (
+            (self._share[self._section < 0], "holds an unknown section"),
+            (self._share[1:][is_unsorted], "is not a sorted list of distinct sections"),
+            (np.flatnonzero(~((chance >= 0.0) & (chance <= 2.0))), "has no probability between 0 and 1"),
+        ):
+            if len(shares):
+                student, bundle = self.students[self._owner[shares[0]]], "+".join(self._bundles[shares[0]])
+                raise RoundError(f"in the odds of {quoted(student)}, the bundle {quoted(bundle)} {fault}")
+        totals = np.bincount(self._owner, chance, len(self.students))
+        if len(wrong := np.flatnonzero(abs(totals - 1.0) > _TOLERANCE)):
+            student, total = self.students[wrong[0]], totals[wrong[0]]
+            raise RoundError(f"the odds of {quoted(student)} sum to {total:.7f}, not 1")
+
+    def _thin(self, shares: stages.Shares, order: Ints, seed: bytes) -> Floats:
+        """Leave few students undecided. Returns the slacks."""
+        queue = order[self._shares_left(shares.chance)[order] > 1]
+        batches = stages.Batches(
+            queue=queue,
+            leader=np.zeros(_BATCHES_PER_STUDENT * len(queue), np.int64),
+            follower=np.zeros(len(order), np.int64),
+            halves=np.zeros((2, len(shares.chance))),
+            loads=np.zeros((2, len(self._rows))),
+            counts=np.array([0, len(queue), len(queue)], np.int64),
+        )
+        basis = new_basis(self._slack, 2 * len(batches.leader))
+        _run(partial(stages.thin, basis, shares, batches), basis, seed, "thin")
+        return basis.value[: len(self._rows)]
+
+    def _finish(self, shares: stages.Shares, order: Ints, slack: Floats, seed: bytes) -> None:
+        rows, chance = len(self._rows), shares.chance
+        is_open = (chance > 0.0) & (self._shares_left(chance) > 1)[self._owner]
+        options = np.flatnonzero(is_open)
+        turn = np.argsort(order)[self._owner[options]]
+        options, turn = options[np.argsort(turn, kind="stable")], np.sort(turn)
+        basis = new_basis(slack, len(options))
+        basis.value[rows:] = chance[options]
+        basis.group[rows:] = rows + np.searchsorted(turn, turn)
+        basis.counts[END] += len(options)
+        ending = stages.Ending(
+            share=options,
+            capacity=self._capacity[self._rows],
+            room=self._room,
+            limit=self._capacity[self._rows],
+            settled=self._loads((chance > 0.0) & ~is_open)[self._rows].astype(np.int64),
+            worst=np.zeros(rows, np.int64),
+            counted=np.zeros(rows, np.int64),
+        )
+        _run(partial(stages.finish, basis, shares, ending, self.k), basis, seed, "finish")
+        chance[options] = basis.value[rows:]
+
+    def _loads(self, chance: Floats | Flags) -> Floats:
+        # bincount adds one weight at a time, in order, as the specification asks.
+        return np.bincount(self._section, chance[self._share], len(self._capacity)).astype(np.float64)
+
+    def _takers(self, chance: Floats) -> Ints:
+        """For each section, the students who have a chance of it."""
+        sections = max(len(self._capacity), 1)
+        pairs = np.sort((self._owner[self._share] * sections + self._section)[chance[self._share] > 0.0])
+        return np.bincount(pairs[np.diff(pairs, prepend=-1) > 0] % sections, minlength=len(self._capacity))
+
+    def _shares_left(self, chance: Floats) -> Ints:
+        return np.bincount(self._owner[chance > 0.0], minlength=len(self.students))
+
+
+def _run(stage: Callable[[Floats], int], basis: Basis, seed: bytes, label: str) -> None:
+    supplies = _supplies(seed, label)
+    numbers = next(supplies)
+    while (status := stage(numbers)) != stages.DONE:
+        if status == stages.NEEDS_START:
+            start(basis)
+        else:
+            numbers = next(supplies)
+            basis.counts[USED] = 0
+
+
+def _supplies(seed: bytes, label: str) -> Iterator[Floats]:
+    spent = 0
+    while True:
+        yield stream.numbers(seed, label, _NUMBERS_AT_ONCE, spent)
+        spent += _NUMBERS_AT_ONCE
+
+
+def _offsets(lengths: Sequence[int] | Ints) -> Ints:
+    return np.concatenate(([0], np.cumsum(lengths))).astype(np.int64)
