@@ -1,0 +1,70 @@
+"""What a certificate proves. This needs no LP solver."""
+
+import math
+
+import numpy as np
+
+from fairseat.market.errors import InputError, unknown
+from fairseat.market.market import Market
+from fairseat.mechanisms.odds import Certificate
+from fairseat.mechanisms.opt.pricing import STEPS, Offers, best_offers
+from fairseat.mechanisms.opt.problem import Duals, Problem, problem_of
+
+_LARGEST = 1e12
+_ROUNDING = 1e-13
+"""Large multipliers cancel each other. This much of them is added, so that rounding cannot lower a bound."""
+
+
+def proven_bound(market: Market, certificate: Certificate, reserved: int) -> float:
+    """A weighted mean share that no feasible, envy-free odds exceed, with `reserved` seats held back.
+
+    It is the Lagrangian bound at the certificate's prices and multipliers: the price of all seats, plus each
+    type's greatest profit from any timetable. The bound and share that the certificate states are not read.
+    Raises InputError if it names something that the market lacks, or holds a number that cannot be a dual.
+    """
+    if reserved < 0:
+        raise InputError(f"the seats held back must be 0 or more, not {reserved}.")
+    problem = problem_of(market, min(reserved, int(market.valuations.capacity.max())))
+    duals, types = _duals(problem, certificate), len(problem.weight)
+    return bound_at(problem, duals, best_offers(problem, duals, np.zeros(types), np.full(types, STEPS)))
+
+
+def bound_at(problem: Problem, duals: Duals, offers: Offers) -> float:
+    parts = (duals.price * problem.seats, offers.at_most, _ROUNDING * duals.multiplier)
+    return math.fsum(np.concatenate(parts).tolist()) / problem.scale
+
+
+def certify(market: Market, problem: Problem, duals: Duals, share: float, reserved: int) -> Certificate:
+    price, multiplier = (duals.price / problem.scale).tolist(), (duals.multiplier / problem.scale).tolist()
+    prices = {section: p for section, p in zip(problem.values.section_ids, price, strict=True) if p > 0}
+    rows = zip(duals.envier.tolist(), duals.envied.tolist(), multiplier, strict=True)
+    envies = tuple(sorted(row for row in rows if row[2] > 0))
+    bound = proven_bound(market, Certificate(prices, envies, math.inf, share), reserved)
+    return Certificate(prices, envies, bound, share)
+
+
+def _duals(problem: Problem, certificate: Certificate) -> Duals:
+    numbers, types = problem.values.section_number, len(problem.weight)
+    price = np.zeros(len(numbers))
+    for section, amount in certificate.prices.items():
+        if section not in numbers:
+            raise InputError(f"the certificate has a price, but {unknown('section', section, numbers)}")
+        price[numbers[section]] = _checked("price", amount)
+    for envier, envied, _ in certificate.envies:
+        if not (0 <= envier < types and 0 <= envied < types and envier != envied):
+            raise InputError(
+                f"the certificate has a multiplier for types {envier} and {envied}, "
+                f"which are not two of the market's {types} types."
+            )
+    return Duals(
+        price * problem.scale,
+        np.array([envier for envier, _, _ in certificate.envies], np.int64),
+        np.array([envied for _, envied, _ in certificate.envies], np.int64),
+        np.array([_checked("multiplier", m) for _, _, m in certificate.envies], np.float64) * problem.scale,
+    )
+
+
+def _checked(name: str, amount: float) -> float:
+    if not 0 <= amount <= _LARGEST:
+        raise InputError(f"a {name} in the certificate must be from 0 to {_LARGEST:g}, not {amount}.")
+    return amount

@@ -1,0 +1,96 @@
+"""From a solver's numbers to odds that may be published."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fairseat.market.kernel import Floats
+from fairseat.market.model import Bundle
+from fairseat.mechanisms.envy import worst_envies
+from fairseat.mechanisms.nps import eat
+from fairseat.mechanisms.opt.problem import Problem
+from fairseat.mechanisms.opt.program import Columns, columns_of, lotteries_of, pick
+
+_SMALLEST = 1e-9
+"""A smaller probability is noise."""
+_OVERLOAD = 5e-10
+_ENVY = 9e-8
+
+
+class Candidate(NamedTuple):
+    """Clean, feasible and envy-free odds."""
+
+    share: float
+    columns: Columns
+
+    def by_type(self, problem: Problem) -> list[dict[Bundle, float]]:
+        lotteries: list[dict[Bundle, float]] = [{} for _ in problem.weight]
+        kinds, timetables = self.columns.kind.tolist(), self.columns.sections.tolist()
+        for kind, sections, chance in zip(kinds, timetables, self.columns.probability.tolist(), strict=True):
+            bundle = problem.values.bundle(sections)
+            lotteries[kind][bundle] = min(1.0, lotteries[kind].get(bundle, 0.0) + chance)
+        for lottery in lotteries:
+            if (rest := 1.0 - math.fsum(lottery.values())) > _SMALLEST / 2:
+                lottery[()] = rest
+        return lotteries
+
+
+def candidate_of(problem: Problem, columns: Columns) -> Candidate | None:
+    """These odds without their noise, or None if they leave envy."""
+    columns = _clean(problem, columns)
+    lotteries, own = lotteries_of(problem, columns)
+    felt, _ = worst_envies(problem.values, lotteries, own, felt=1, drawn=0, above=_ENVY)
+    if (felt.rival >= 0).any():
+        return None
+    return Candidate(math.fsum((problem.weight * own).tolist()) / problem.scale, columns)
+
+
+def first_candidate(problem: Problem) -> Candidate:
+    """NPS's odds, mended if a search that was cut short left envy."""
+    meals = eat(problem.values, problem.seats)
+    eaten = columns_of(problem, meals.kind, meals.sections, meals.probability)
+    return (
+        candidate_of(problem, eaten)
+        or candidate_of(problem, without_envy(problem, eaten))
+        or Candidate(0.0, pick(eaten, np.zeros(0, np.int64)))
+    )
+
+
+def without_envy(problem: Problem, columns: Columns) -> Columns:
+    """Give each envious type what it wants of the lottery it envies most, then scale all down to fit.
+
+    No new lottery is worth more to anyone than the one it came from, so no envy is left.
+    """
+    values = problem.values
+    lotteries, own = lotteries_of(problem, columns)
+    rival = worst_envies(values, lotteries, own, felt=1, drawn=0, above=_SMALLEST)[0].rival[:, 0]
+    start = np.searchsorted(columns.kind, np.arange(len(own) + 1))
+    source = [np.arange(start[j], start[j + 1]) for j in np.where(rival < 0, np.arange(len(own)), rival)]
+    kind = np.repeat(np.arange(len(own)), [len(of_type) for of_type in source])
+    copied = pick(columns, np.concatenate(source))
+    for n in np.flatnonzero(copied.kind != kind):
+        wanted = values.best(int(kind[n]), np.isin(np.arange(len(problem.seats)), copied.sections[n]))
+        copied.sections[n] = wanted + (-1,) * (values.k - len(wanted))
+    mended = columns_of(problem, kind, copied.sections, copied.probability)
+    crowding = (_load(problem, mended) / np.maximum(problem.seats, 1)).max()
+    return mended._replace(probability=mended.probability / max(1.0, crowding))
+
+
+def _clean(problem: Problem, columns: Columns) -> Columns:
+    columns = pick(columns, (columns.probability >= _SMALLEST) & (columns.sections[:, 0] >= 0))
+    total = np.bincount(columns.kind, columns.probability)[columns.kind]
+    columns = columns._replace(probability=columns.probability / np.where(total > 1 - _SMALLEST, total, 1.0))
+
+    # Whoever gives up some of an overfull section gives up enough for a chance of nothing to be listed.
+    load = _load(problem, columns)
+    excess = np.where(load > problem.seats + _OVERLOAD, 1 - problem.seats / np.maximum(load, _SMALLEST), 0.0)
+    part = np.append(excess, 0.0)[columns.sections].max(axis=1)
+    cut = np.where(part > 0, np.maximum(part * columns.probability, 2 * _SMALLEST), 0.0)
+    columns = columns._replace(probability=columns.probability - cut)
+    return pick(columns, columns.probability >= _SMALLEST)
+
+
+def _load(problem: Problem, columns: Columns) -> Floats:
+    students = np.repeat(problem.values.count[columns.kind] * columns.probability, columns.sections.shape[1])
+    return np.bincount(columns.sections.ravel() + 1, students, len(problem.seats) + 1)[1:].astype(np.float64)

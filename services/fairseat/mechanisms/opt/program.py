@@ -1,0 +1,156 @@
+"""The part of OPT's linear program that has been generated so far, and a solution to it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self, TypeVar, cast
+
+import numpy as np
+
+from fairseat.market.kernel import Flags, Floats, Ints
+from fairseat.mechanisms.envy import Lotteries, expected, worst_envies
+from fairseat.mechanisms.opt.problem import Duals, Problem
+
+_NEGLIGIBLE = 1e-11
+"""Smaller coefficients would only harm the solver's pivots."""
+
+
+class Columns(NamedTuple):
+    """Timetables, in order of type."""
+
+    kind: Ints
+    sections: Ints
+    """Padded with -1."""
+    value: Floats
+    probability: Floats
+    basic: Flags
+
+
+class Envies(NamedTuple):
+    """The rows that say: the envier values their own lottery at least as much as that of the envied."""
+
+    envier: Ints
+    envied: Ints
+    multiplier: Floats
+    tight: Flags
+    """Whether the row's slack is out of the basis."""
+
+
+class Matrix(NamedTuple):
+    """The rows of the sections, then those of the envies, as entries in order of row and column."""
+
+    row: Ints
+    column: Ints
+    entry: Floats
+    limit: Floats
+
+
+_Table = TypeVar("_Table", Columns, Envies)
+
+
+def pick(table: _Table, which: Ints | Flags) -> _Table:
+    return type(table)(*[cast(Any, field[which]) for field in table])
+
+
+def _joined(first: _Table, second: _Table) -> _Table:
+    return type(first)(*[np.concatenate(fields) for fields in zip(first, second, strict=True)])
+
+
+def columns_of(problem: Problem, kind: Ints, sections: Ints, probability: Floats) -> Columns:
+    value = expected(problem.values, _each_alone(sections), kind, np.arange(len(kind)))
+    columns = Columns(kind, sections, value, probability, np.zeros(len(kind), np.bool_))
+    return pick(columns, np.argsort(kind, kind="stable"))
+
+
+def lotteries_of(problem: Problem, columns: Columns) -> tuple[Lotteries, Floats]:
+    """Each type's lottery, and what it is worth to them."""
+    held, types = pick(columns, columns.probability > 0), len(problem.weight)
+    start = np.searchsorted(held.kind, np.arange(types + 1))
+    own = np.bincount(held.kind, held.value * held.probability, types).astype(np.float64)
+    return _each_alone(held.sections)._replace(start=start, probability=held.probability), own
+
+
+def _each_alone(sections: Ints) -> Lotteries:
+    ends = np.concatenate(([0], np.cumsum((sections >= 0).sum(axis=1))))
+    return Lotteries(np.arange(len(sections) + 1), np.ones(len(sections)), ends, sections[sections >= 0])
+
+
+@dataclass(frozen=True)
+class Program:
+    problem: Problem
+    columns: Columns
+    envies: Envies
+    price: Floats
+    full: Flags
+    """By section: whether its row's slack is out of the basis."""
+    certain: Flags
+    """By type: likewise for the row that keeps its probabilities to a sum of at most 1."""
+
+    @classmethod
+    def of(cls, problem: Problem, columns: Columns) -> Self:
+        nobody, sections = np.zeros(0, np.int64), len(problem.seats)
+        envies = Envies(nobody, nobody, np.zeros(0), np.zeros(0, np.bool_))
+        full, certain = np.zeros(sections, np.bool_), np.zeros(len(problem.weight), np.bool_)
+        return cls(problem, columns, envies, np.zeros(sections), full, certain)
+
+    @property
+    def duals(self) -> Duals:
+        return Duals(self.price, self.envies.envier, self.envies.envied, self.envies.multiplier)
+
+    @property
+    def objective(self) -> Floats:
+        return self.problem.weight[self.columns.kind] * self.columns.value
+
+    @property
+    def start(self) -> Ints:
+        """Type t has columns start[t] up to start[t + 1]."""
+        return np.searchsorted(self.columns.kind, np.arange(len(self.problem.weight) + 1))
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        values, seats, columns = self.problem.values, self.problem.seats, self.columns
+        holder, place = np.nonzero(columns.sections >= 0)
+        section = columns.sections[holder, place]
+        order = np.argsort(section, kind="stable")
+        holder, section = holder[order], section[order]
+
+        # Each row holds all the columns of the lower of its two types, then all those of the higher.
+        kinds = np.sort(np.column_stack((self.envies.envier, self.envies.envied)), axis=1).ravel()
+        first, count = self.start[kinds], np.diff(self.start)[kinds]
+        row = np.repeat(np.arange(len(kinds)) // 2, count)
+        column = np.arange(len(row)) + np.repeat(first - np.cumsum(count) + count, count)
+        envier, entry = self.envies.envier[row], -columns.value[column]
+        theirs = columns.kind[column] != envier
+        entry[theirs] = expected(values, _each_alone(columns.sections), envier[theirs], column[theirs])
+        kept = np.abs(entry) > _NEGLIGIBLE
+        return Matrix(
+            np.concatenate((section, len(seats) + row[kept])),
+            np.concatenate((holder, column[kept])),
+            np.concatenate((values.count[columns.kind[holder]], entry[kept])),
+            np.concatenate((seats, np.zeros(len(self.envies.envier)))),
+        )
+
+    def profits(self, matrix: Matrix) -> tuple[Floats, Floats]:
+        """The profit of each column at the dual values, and each type's greatest, which is at least 0."""
+        dual = np.concatenate((self.price, self.envies.multiplier))
+        cost = np.bincount(matrix.column, matrix.entry * dual[matrix.row], len(self.columns.kind))
+        profit, greatest = self.objective - cost, np.zeros(len(self.problem.weight))
+        np.maximum.at(greatest, self.columns.kind, profit)
+        return profit, greatest
+
+    def missing_envies(self, *, each: int, above: float) -> Envies:
+        """Rows that the solution breaks by more than `above`: each type's worst, felt and drawn."""
+        lotteries, own = lotteries_of(self.problem, self.columns)
+        felt, drawn = worst_envies(self.problem.values, lotteries, own, felt=each, drawn=each, above=above)
+        types = len(own)
+        kind = np.arange(types)[:, None]
+        pairs = (kind * types + felt.rival)[felt.rival >= 0], (drawn.rival * types + kind)[drawn.rival >= 0]
+        new = np.setdiff1d(np.concatenate(pairs), self.envies.envier * types + self.envies.envied)
+        new = new[new // types != new % types]
+        return Envies(new // types, new % types, np.zeros(len(new)), np.zeros(len(new), np.bool_))
+
+    def with_envies(self, envies: Envies) -> Self:
+        return replace(self, envies=_joined(self.envies, envies))
+
+    def with_columns(self, kind: Ints, sections: Ints) -> Self:
+        columns = _joined(self.columns, columns_of(self.problem, kind, sections, np.zeros(len(kind))))
+        return replace(self, columns=pick(columns, np.argsort(columns.kind, kind="stable")))
