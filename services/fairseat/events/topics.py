@@ -7,6 +7,7 @@ class Topic(StrEnum):
     SUBMISSIONS = "submissions"
     COMMANDS = "commands"
     ROUNDS = "rounds"
+    VERDICTS = "verdicts"
     NOTICES = "notices"
     SECRETS = "secrets"
     ODDS = "odds"

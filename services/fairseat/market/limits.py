@@ -17,3 +17,9 @@ LARGEST_WEIGHT = 1e3
 CREDITS = 1_000
 SEARCH_STEPS = 4_000_000
 """The work of one search for one student's best timetable. Past it, the best found so far stands."""
+SUBMISSION_BYTES = 256 * 1024
+COMMAND_BYTES = 64 * 1024 * 1024
+SUBMISSIONS_PER_REQUEST = 1_000
+REQUESTS_PER_SECOND = 200
+"""From one address, with a burst of five times as many."""
+TIME_LIMIT_SECONDS = 24 * 3600

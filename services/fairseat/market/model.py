@@ -64,7 +64,13 @@ Ranks = Annotated[dict[str, Rank], Field(max_length=limits.ENTRIES_PER_STUDENT)]
 class Model(BaseModel):
     """Frozen data that refuses unknown fields."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        hide_input_in_errors=True,
+    )
 
 
 class Capacity(StrEnum):

@@ -1,0 +1,80 @@
+"""How a student appears in a record: under a pseudonym, with a commitment in place of preferences."""
+
+import hmac
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from fairseat.audit.digests import digest, labelled, plain
+from fairseat.audit.terms import Terms
+from fairseat.market.model import Section, Student
+
+_PSEUDONYM_DIGITS = 32
+
+
+class Identity(NamedTuple):
+    """The salt proves whose pseudonym it is. The blind keeps anyone from guessing what a commitment hides."""
+
+    pseudonym: str
+    salt: str
+    blind: str
+
+
+def identity_of(key: str, round_id: str, student: str) -> Identity:
+    salt, blind = (
+        hmac.digest(bytes.fromhex(key), labelled(label, student), "sha256").hex()
+        for label in ("salt", "blind")
+    )
+    return Identity(pseudonym_of(round_id, student, salt), salt, blind)
+
+
+def pseudonym_of(round_id: str, student: str, salt: str) -> str:
+    return digest("pseudonym", {"round": round_id, "student": student, "salt": salt})[:_PSEUDONYM_DIGITS]
+
+
+def entry_of(student: Student, identity: Identity) -> Student:
+    return student.model_copy(update={"id": identity.pseudonym, "attributes": {}})
+
+
+def commitment_to(entry: Student, blind: str) -> str:
+    return digest("entry", {"blind": blind, "entry": plain(entry)})
+
+
+def input_digest(terms: Terms, sections: Sequence[Section], commitments: Mapping[str, str]) -> str:
+    listed = [plain(section) for section in sections]
+    return digest("input", {"terms": plain(terms), "sections": listed, "commitments": dict(commitments)})
+
+
+@dataclass(frozen=True)
+class Sealed:
+    """All that counts in a round."""
+
+    terms: Terms
+    sections: tuple[Section, ...]
+    entries: tuple[Student, ...]
+    """In order of pseudonym."""
+    blinds: Mapping[str, str]
+    names: Mapping[str, str]
+    """Each pseudonym's student."""
+    salts: Mapping[str, str]
+
+    @cached_property
+    def commitments(self) -> dict[str, str]:
+        return {entry.id: commitment_to(entry, self.blinds[entry.id]) for entry in self.entries}
+
+    @cached_property
+    def digest(self) -> str:
+        return input_digest(self.terms, self.sections, self.commitments)
+
+
+def seal(terms: Terms, sections: Iterable[Section], students: Iterable[Student], key: str) -> Sealed:
+    pairs = sorted(((identity_of(key, terms.round, s.id), s) for s in students), key=lambda pair: pair[0])
+    return Sealed(
+        terms,
+        tuple(sorted(sections, key=lambda section: section.id)),
+        tuple(entry_of(student, identity) for identity, student in pairs),
+        {identity.pseudonym: identity.blind for identity, _ in pairs},
+        {identity.pseudonym: student.id for identity, student in pairs},
+        {identity.pseudonym: identity.salt for identity, _ in pairs},
+    )

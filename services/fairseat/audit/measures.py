@@ -1,0 +1,99 @@
+"""Measures a result, for its report."""
+
+from collections import Counter
+
+import numpy as np
+
+from fairseat.audit import promises
+from fairseat.audit.outcome import Solution
+from fairseat.audit.record import Record
+from fairseat.audit.report import Envy, Optimality, OverAllocation, Report, SectionUse, Welfare
+from fairseat.audit.seeds import what_it_proves
+from fairseat.audit.solving import certificate_of
+from fairseat.lottery.draw import Allocation
+from fairseat.market.kernel import Floats
+from fairseat.market.market import Market
+from fairseat.mechanisms.envy import measure
+from fairseat.mechanisms.odds import Odds
+
+_ROUNDING = 1e-9
+
+
+def report_on(
+    market: Market,
+    odds: Odds,
+    allocation: Allocation,
+    solution: Solution,
+    record: Record,
+    draw_seconds: float,
+) -> Report:
+    before = measure(market, odds.lotteries)
+    after = measure(market, {student: {bundle: 1.0} for student, bundle in allocation.timetables.items()})
+    wanting = market.valuations.wants_any[market.valuations.type_of]
+    silent = sum(student.preferences is None for student in market.students)
+    sections = _section_use(market, odds, allocation)
+    over = [row.seated - row.capacity for row in sections if row.seated > row.capacity]
+    optimality = None
+    if solution.proof is not None:
+        proven = certificate_of(market, solution.proof)
+        optimality = Optimality(
+            weighted_share=proven.share, bound=proven.bound, gap=proven.gap, optimal=proven.optimal
+        )
+    return Report(
+        round=record.terms.round,
+        mechanism=odds.mechanism,
+        capacity=record.terms.capacity,
+        seed_source=record.entropy.source,
+        seed=record.seed,
+        seed_proves=what_it_proves(record.terms.seed, record.entropy),
+        students=len(market.students),
+        students_without_preferences=silent,
+        students_without_options=int((~wanting).sum()) - silent,
+        students_moved=len(record.moved),
+        students_cut_short=len(solution.cut_short),
+        seats=sum(row.capacity for row in sections),
+        seats_given=sum(row.seated for row in sections),
+        empty_seats=sum(max(row.capacity - row.seated, 0) for row in sections),
+        welfare=_welfare(before.share[wanting], after.share[wanting]),
+        envy=Envy(
+            in_odds=before.envy.max(initial=0),
+            after_draw=after.envy.max(initial=0),
+            students_after_draw=int((after.envy > _ROUNDING).sum()),
+        ),
+        over_allocation=OverAllocation(sections=len(over), seats=sum(over), most=max(over, default=0)),
+        optimality=optimality,
+        timings={"solve": solution.seconds, "draw": draw_seconds},
+        sections=sections,
+    )
+
+
+def _welfare(expected: Floats, drawn: Floats) -> Welfare:
+    anyone = len(drawn) > 0
+    tenths = np.minimum((drawn * 10 + _ROUNDING).astype(np.int64), 9)
+    return Welfare(
+        share=expected.mean() if anyone else 0,
+        worst_share=expected.min() if anyone else 0,
+        drawn_share=drawn.mean() if anyone else 0,
+        worst_drawn_share=drawn.min() if anyone else 0,
+        students_with_best=int((drawn > 1 - _ROUNDING).sum()),
+        students_with_nothing=int((drawn == 0).sum()),
+        drawn_histogram=tuple(np.bincount(tenths, minlength=10).tolist()),
+    )
+
+
+def _section_use(market: Market, odds: Odds, allocation: Allocation) -> tuple[SectionUse, ...]:
+    favourites = market.valuations.favourites[market.valuations.type_of]
+    demand = np.bincount(favourites[favourites >= 0], minlength=len(market.sections)).tolist()
+    expected = promises.expected_loads(odds)
+    seated = Counter(section for bundle in allocation.timetables.values() for section in bundle)
+    return tuple(
+        SectionUse(
+            section=section.id,
+            title=section.title,
+            capacity=section.capacity,
+            demand=students,
+            expected=expected.get(section.id, 0),
+            seated=seated[section.id],
+        )
+        for section, students in zip(market.sections, demand, strict=True)
+    )

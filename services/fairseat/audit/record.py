@@ -1,0 +1,100 @@
+"""The record of a round: audit.json, and public.json, which is the same without its private part."""
+
+import json
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from fairseat.audit.digests import Digest, digest, plain
+from fairseat.audit.seeds import Entropy
+from fairseat.audit.terms import Terms
+from fairseat.market.model import Model, Section, Student, bundle_text, parse_bundle
+from fairseat.mechanisms.odds import Lottery, MechanismName, Odds
+
+VERSION = 1
+
+NotNegative = Annotated[float, Field(ge=0)]
+
+
+class PublishedOdds(Model):
+    mechanism: MechanismName
+    reserved: Annotated[int, Field(ge=0, le=1000)]
+    """The seats of each section that were left out of the odds."""
+    lotteries: dict[str, dict[str, Annotated[float, Field(gt=0, le=2)]]]
+    """For each pseudonym, the probability of each bundle."""
+
+    @classmethod
+    def of(cls, odds: Odds) -> "PublishedOdds":
+        spelled = {
+            s: {bundle_text(b): p for b, p in lottery.items()} for s, lottery in odds.lotteries.items()
+        }
+        return cls(mechanism=odds.mechanism, reserved=odds.reserved, lotteries=spelled)
+
+    def odds(self) -> Odds:
+        lotteries: dict[str, Lottery] = {
+            student: dict(sorted((parse_bundle(text), p) for text, p in lottery.items()))
+            for student, lottery in sorted(self.lotteries.items())
+        }
+        return Odds(self.mechanism, lotteries, self.reserved)
+
+    def digest(self) -> str:
+        return digest("odds", plain(self))
+
+
+class Proof(Model):
+    """OPT's dual certificate. A type of student goes by its first pseudonym."""
+
+    prices: dict[str, NotNegative]
+    envies: tuple[tuple[str, str, NotNegative], ...]
+    """Envier, envied and multiplier."""
+    bound: float
+    share: float
+
+
+class Private(Model):
+    """The part of a record that holds or reveals preferences."""
+
+    entries: tuple[Student, ...]
+    blinds: dict[str, Digest]
+    proof: Proof | None = None
+    cut_short: tuple[str, ...] = ()
+
+
+class Record(Model):
+    format: Literal["fairseat-record"]
+    version: Literal[1]
+    terms: Terms
+    sections: tuple[Section, ...]
+    commitments: dict[str, Digest]
+    input_digest: Digest
+    odds: PublishedOdds
+    odds_digest: Digest
+    entropy: Entropy
+    seed: Digest
+    draw_version: int
+    drawn: dict[str, str]
+    """The bundle that the walk gave each pseudonym."""
+    moved: dict[str, str]
+    """The timetables that the capacity policy then changed."""
+    private: Private | None = None
+
+    @property
+    def allocation(self) -> dict[str, str]:
+        return self.drawn | self.moved
+
+    def text(self) -> str:
+        return _stamped(plain(self))
+
+
+def document_digest(document: Mapping[str, Any]) -> str:
+    return digest("record", {key: value for key, value in document.items() if key != "digest"})
+
+
+def public_text(audit_text: str) -> str:
+    """The public record that goes with an audit record."""
+    return _stamped({key: value for key, value in json.loads(audit_text).items() if key != "private"})
+
+
+def _stamped(document: Mapping[str, Any]) -> str:
+    return json.dumps({**document, "digest": document_digest(document)}, separators=(",", ":")) + "\n"

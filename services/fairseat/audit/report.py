@@ -1,0 +1,83 @@
+"""What a registrar wants to know of a result: report.json. It names no student."""
+
+from typing import Literal
+
+from fairseat.audit.terms import RoundId
+from fairseat.market.model import Capacity, Model
+from fairseat.mechanisms.odds import MechanismName
+
+
+class Welfare(Model):
+    """A share is a value over that of the student's best timetable. Only students who want one count."""
+
+    share: float
+    """The mean of what students could expect from their odds."""
+    worst_share: float
+    drawn_share: float
+    """The mean of what they got."""
+    worst_drawn_share: float
+    students_with_best: int
+    students_with_nothing: int
+    drawn_histogram: tuple[int, ...]
+    """Students by drawn share, in tenths. The last includes 1."""
+
+
+class Envy(Model):
+    """The most that any student would gain from another's lot, as a share."""
+
+    in_odds: float
+    after_draw: float
+    students_after_draw: int
+    """Those who would rather have someone else's timetable."""
+
+
+class OverAllocation(Model):
+    sections: int
+    seats: int
+    most: int
+    """In one section."""
+
+
+class Optimality(Model):
+    weighted_share: float
+    bound: float
+    """No feasible, envy-free odds have a higher weighted share."""
+    gap: float
+    optimal: bool
+
+
+class SectionUse(Model):
+    section: str
+    title: str
+    capacity: int
+    demand: int
+    """The students whose best timetable holds it."""
+    expected: float
+    seated: int
+
+
+class Report(Model):
+    round: RoundId
+    mechanism: MechanismName
+    capacity: Capacity
+    seed_source: str
+    seed: str
+    seed_proves: str
+    students: int
+    students_without_preferences: int
+    students_without_options: int
+    """They gave preferences, but want nothing that has seats and fits their limits."""
+    students_moved: int
+    """Their timetable was changed by the capacity policy."""
+    students_cut_short: int
+    """The search for their best timetable ran out of steps."""
+    seats: int
+    seats_given: int
+    empty_seats: int
+    welfare: Welfare
+    envy: Envy
+    over_allocation: OverAllocation
+    optimality: Optimality | None
+    timings: dict[Literal["solve", "draw"], float]
+    """Seconds."""
+    sections: tuple[SectionUse, ...]

@@ -1,0 +1,61 @@
+"""From a market to odds that are known to keep their promises."""
+
+import time
+from collections.abc import Callable
+
+from fairseat.audit import promises
+from fairseat.audit.record import Proof
+from fairseat.audit.terms import Mechanism
+from fairseat.market.errors import InputError, RoundError, quoted
+from fairseat.market.market import Market
+from fairseat.market.model import Capacity
+from fairseat.mechanisms.nps import nps
+from fairseat.mechanisms.odds import Certificate, MechanismName, Odds
+from fairseat.mechanisms.opt import Progress, opt
+
+
+def chosen(mechanism: Mechanism, market: Market) -> MechanismName:
+    """`auto` is OPT when everyone who gave preferences gave values, since OPT adds values up."""
+    if mechanism == Mechanism.AUTO:
+        languages = {s.preferences.language for s in market.students if s.preferences is not None}
+        return "opt" if languages <= {"ratings", "bids"} else "nps"
+    return "opt" if mechanism == Mechanism.OPT else "nps"
+
+
+def solve(
+    market: Market,
+    mechanism: Mechanism,
+    capacity: Capacity,
+    time_limit: float,
+    progress: Callable[[Progress], None] | None = None,
+) -> Odds:
+    """Raises RoundError rather than return odds that are infeasible or envied."""
+    if chosen(mechanism, market) == "nps":
+        odds = nps(market, capacity=capacity)
+    else:
+        deadline = time.monotonic() + time_limit
+        odds = opt(
+            market, capacity=capacity, time_left=lambda: deadline - time.monotonic(), progress=progress
+        )
+    if fault := promises.infeasibility(market.sections, odds) or promises.envy(market, odds, odds.cut_short):
+        raise RoundError(f"The odds failed their own check: {fault}.")
+    return odds
+
+
+def proof_of(market: Market, certificate: Certificate) -> Proof:
+    first: dict[int, str] = {}
+    for student, kind in zip(market.students, market.valuations.type_of.tolist(), strict=True):
+        first.setdefault(kind, student.id)
+    envies = tuple((first[envier], first[envied], weight) for envier, envied, weight in certificate.envies)
+    return Proof(
+        prices=dict(certificate.prices), envies=envies, bound=certificate.bound, share=certificate.share
+    )
+
+
+def certificate_of(market: Market, proof: Proof) -> Certificate:
+    kinds = dict(zip((s.id for s in market.students), market.valuations.type_of.tolist(), strict=True))
+    for name in (name for envier, envied, _ in proof.envies for name in (envier, envied)):
+        if name not in kinds:
+            raise InputError(f"the proof names {quoted(name)}, who is not in the round")
+    envies = tuple((kinds[envier], kinds[envied], weight) for envier, envied, weight in proof.envies)
+    return Certificate(proof.prices, envies, proof.bound, proof.share)

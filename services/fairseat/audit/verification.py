@@ -1,0 +1,243 @@
+"""Checks a record from first principles, and names the first check that fails."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from pydantic import ValidationError
+
+from fairseat.audit import promises
+from fairseat.audit.entries import commitment_to, input_digest
+from fairseat.audit.record import VERSION, Private, Record, document_digest
+from fairseat.audit.seeds import entropy_fault, seed_of, what_it_proves
+from fairseat.audit.solving import certificate_of, chosen
+from fairseat.audit.strict_json import read_json
+from fairseat.lottery import walk
+from fairseat.lottery.draw import draw
+from fairseat.market.errors import InputError, RoundError, field_problems, quoted
+from fairseat.market.market import Market
+from fairseat.market.model import Bundle, Capacity, bundle_text, parse_bundle
+from fairseat.mechanisms.envy import measure
+from fairseat.mechanisms.nps import nps
+from fairseat.mechanisms.odds import reserved_seats
+from fairseat.mechanisms.opt import proven_bound
+
+
+class VerificationError(RoundError):
+    """A record does not hold. `check` names the check that failed, and `passed` those before it."""
+
+    def __init__(self, check: str, cause: str, passed: tuple["Check", ...] = ()) -> None:
+        super().__init__(check, cause, passed)
+        self.check, self.cause, self.passed = check, cause, passed
+
+    def __str__(self) -> str:
+        return f'The check "{self.check}" failed: {self.cause.rstrip(".")}.'
+
+
+class Check(NamedTuple):
+    name: str
+    finding: str
+
+
+@dataclass(frozen=True)
+class Verification:
+    passed: tuple[Check, ...]
+    skipped: tuple[str, ...]
+    """The checks that need preferences, when the record is the public one."""
+    seed_proves: str
+    record: Record
+
+
+def verify(text: bytes | str) -> Verification:
+    """Check the text of an audit.json or a public.json.
+
+    Raises VerificationError if a check fails, and InputError if the text is not a JSON object.
+    """
+    document = read_json(text)
+    if not isinstance(document, dict):
+        raise InputError("it is not a JSON object")
+    record = _parsed(document)
+    public = _PublicChecks(record, document)
+    private = None if record.private is None else _PrivateChecks(record, record.private, public)
+    checks: dict[str, Callable[[], str] | None] = {
+        "input": public.input,
+        "entries": private.entries if private else None,
+        "odds": public.published_odds,
+        "entropy": public.entropy,
+        "seed": public.seed,
+        "feasible": public.feasible,
+        "timetables": private.timetables if private else None,
+        "envy-free": private.envy_free if private else None,
+        "mechanism": private.mechanism if private else None,
+        "draw": public.walk,
+        "seats": public.seats,
+        "policy": private.policy if private else None,
+        "record": public.whole,
+    }
+    passed: list[Check] = []
+    for name, check in checks.items():
+        try:
+            if check is not None:
+                passed.append(Check(name, check()))
+        except ValidationError as error:
+            raise VerificationError(name, field_problems(error)[0], tuple(passed)) from None
+        except (ValueError, RoundError) as error:
+            raise VerificationError(name, str(error), tuple(passed)) from None
+    skipped = tuple(name for name, check in checks.items() if check is None)
+    return Verification(tuple(passed), skipped, what_it_proves(record.terms.seed, record.entropy), record)
+
+
+def _parsed(document: dict[str, Any]) -> Record:
+    if isinstance(version := document.get("version"), int) and version > VERSION:
+        raise VerificationError("format", f"the record has version {version}, which needs a newer fairseat")
+    try:
+        return Record.model_validate({key: value for key, value in document.items() if key != "digest"})
+    except ValidationError as error:
+        raise VerificationError("format", field_problems(error)[0]) from None
+
+
+def _require(holds: bool, cause: str) -> None:
+    if not holds:
+        raise RoundError(cause)
+
+
+def _refuse(fault: str | None) -> None:
+    if fault is not None:
+        raise RoundError(fault)
+
+
+class _PublicChecks:
+    """Each method raises, or says what it found. Each relies on those before it."""
+
+    def __init__(self, record: Record, document: dict[str, Any]) -> None:
+        self.record, self.document = record, document
+        self.odds = record.odds.odds()
+        self.timetables = {student: parse_bundle(text) for student, text in record.allocation.items()}
+
+    def input(self) -> str:
+        record = self.record
+        _require(
+            Market(sections=record.sections).sections == record.sections, "the sections are out of order"
+        )
+        found = input_digest(record.terms, record.sections, record.commitments)
+        _require(
+            found == record.input_digest, "the terms, sections and commitments do not match their digest"
+        )
+        return f"the sealed input has digest {found}"
+
+    def published_odds(self) -> str:
+        record = self.record
+        _require(record.odds.digest() == record.odds_digest, "the odds do not match their digest")
+        _require(record.odds.lotteries.keys() == record.commitments.keys(), "the odds are for other students")
+        for student, lottery in self.odds.lotteries.items():
+            spelled = record.odds.lotteries[student].keys()
+            _require(
+                spelled == set(map(bundle_text, lottery)), f"a bundle of {quoted(student)} is out of order"
+            )
+        _require(record.terms.mechanism in ("auto", record.odds.mechanism), "another mechanism was promised")
+        return f"the odds have digest {record.odds_digest}"
+
+    def entropy(self) -> str:
+        _refuse(entropy_fault(self.record.terms.seed, self.record.entropy))
+        return f"it comes from the promised source, {self.record.entropy.source}"
+
+    def seed(self) -> str:
+        record = self.record
+        found = seed_of(record.terms.round, record.input_digest, record.odds_digest, record.entropy)
+        _require(found == record.seed, "the seed does not follow from the input, the odds and the entropy")
+        return "it follows from the input, the odds and the entropy"
+
+    def feasible(self) -> str:
+        _refuse(promises.infeasibility(self.record.sections, self.odds))
+        return "each student's odds sum to 1, and no section is promised more seats than it has"
+
+    def walk(self) -> str:
+        record = self.record
+        _require(record.draw_version == walk.VERSION, f"draw version {record.draw_version} is unknown here")
+        drawn = walk.walk(record.sections, self.odds, bytes.fromhex(record.seed))
+        _require({s: bundle_text(b) for s, b in drawn.items()} == record.drawn, "the seed gives another draw")
+        return "repeating it from the seed gives the same bundles"
+
+    def seats(self) -> str:
+        record, policy = self.record, self.record.terms.capacity
+        _require(record.moved.keys() <= record.drawn.keys(), "a student who is not in the round has seats")
+        _refuse(promises.overfill(record.sections, self.odds, self.timetables, policy))
+        if policy == Capacity.FLEXIBLE and record.moved:
+            drawn = {student: parse_bundle(text) for student, text in record.drawn.items()}
+            forced = promises.overfill(record.sections, self.odds, drawn, policy) is not None
+            _require(forced, "students were moved though every room held its draw")
+        return f"no section holds more than the {policy} policy allows"
+
+    def whole(self) -> str:
+        _require(document_digest(self.document) == self.document.get("digest"), "a value has been changed")
+        return "no value has been changed"
+
+
+class _PrivateChecks:
+    def __init__(self, record: Record, private: Private, public: _PublicChecks) -> None:
+        self.record, self.private, self.public, self.odds = record, private, public, public.odds
+
+    @cached_property
+    def market(self) -> Market:
+        return Market(sections=self.record.sections, students=self.private.entries)
+
+    def entries(self) -> str:
+        commitments, blinds = self.record.commitments, self.private.blinds
+        names = {entry.id for entry in self.market.students}
+        _require(names == commitments.keys() == blinds.keys(), "the entries are not those that were sealed")
+        for entry in self.market.students:
+            opened = commitment_to(entry, blinds[entry.id])
+            _require(
+                opened == commitments[entry.id], f"the entry of {quoted(entry.id)} is not the sealed one"
+            )
+        return f"the limits and preferences of all {len(names):,} students are the sealed ones"
+
+    def timetables(self) -> str:
+        bundles: dict[str, list[Bundle]] = {s: list(lottery) for s, lottery in self.odds.lotteries.items()}
+        _refuse(promises.impossible_timetable(self.market, bundles))
+        return "every bundle in the odds is one that its student can attend"
+
+    def envy_free(self) -> str:
+        excused = self.private.cut_short
+        _require(not excused or self.odds.mechanism == "nps", "OPT excuses nobody's envy")
+        _refuse(promises.envy(self.market, self.odds, excused))
+        but = f", but perhaps for {len(excused)} whose search was cut short" if excused else ""
+        return f"no student prefers another's odds{but}"
+
+    def mechanism(self) -> str:
+        terms, market = self.record.terms, self.market
+        _require(chosen(terms.mechanism, market) == self.odds.mechanism, "another mechanism was promised")
+        _require(
+            reserved_seats(market, terms.capacity) == self.odds.reserved, "the wrong seats were held back"
+        )
+        return self._nps() if self.odds.mechanism == "nps" else self._opt()
+
+    def _nps(self) -> str:
+        again = nps(self.market, capacity=self.record.terms.capacity)
+        _require(again.lotteries == self.odds.lotteries, "NPS gives other odds")
+        _require(again.cut_short == self.private.cut_short, "NPS cuts other searches short")
+        _require(self.private.proof is None, "NPS has no certificate")
+        return "running NPS again gives the same odds"
+
+    def _opt(self) -> str:
+        market, values = self.market, self.market.valuations
+        if self.private.proof is None:
+            raise RoundError("OPT's certificate is missing")
+        stated = certificate_of(market, self.private.proof)
+        wanting = values.wants_any[values.type_of].tolist()
+        weights = [s.weight if wants else 0.0 for s, wants in zip(market.students, wanting, strict=True)]
+        share = math.fsum(measure(market, self.odds.lotteries).share * weights) / (math.fsum(weights) or 1)
+        bound = proven_bound(market, stated, self.odds.reserved)
+        _require(abs(share - stated.share) <= promises.TOLERANCE, f"the odds give a share of {share:.7f}")
+        _require(abs(bound - stated.bound) <= promises.TOLERANCE, f"the certificate proves only {bound:.7f}")
+        verdict = "optimal" if stated.optimal else "NOT proven optimal"
+        return f"OPT's odds are {verdict}: their share of {share:.6f} has a proven gap of {stated.gap:.1e}"
+
+    def policy(self) -> str:
+        record = self.record
+        again = draw(self.market, self.odds, bytes.fromhex(record.seed), capacity=record.terms.capacity)
+        moved = {student: bundle_text(again.timetables[student]) for student in again.moved}
+        _require(moved == record.moved, f"the {record.terms.capacity} policy gives other timetables")
+        return f"repeating the {record.terms.capacity} policy makes the same {len(moved):,} changes"

@@ -1,0 +1,100 @@
+"""The commands that work on a market's folder, with no services."""
+
+import secrets
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+from fairseat.audit import stages
+from fairseat.audit.digests import digest
+from fairseat.audit.outcome import TIME_LIMIT
+from fairseat.audit.solving import solve
+from fairseat.audit.terms import Mechanism
+from fairseat.cli import options
+from fairseat.cli.console import count, say, warn, working
+from fairseat.cli.summary import summary
+from fairseat.files.market import read_market
+from fairseat.files.results import write_result
+from fairseat.files.writing import check_writable, csv_lines, write_file
+from fairseat.lottery.draw import Drum
+from fairseat.market.errors import InputError
+from fairseat.market.market import Market
+from fairseat.market.model import Capacity, bundle_text
+from fairseat.mechanisms.opt import Progress
+
+_SOLVING = "Finding the odds (the first run also compiles the solver)"
+
+
+def allocate(
+    folder: options.MarketFolder,
+    out: options.OutFolder,
+    mechanism: options.MechanismChoice = Mechanism.AUTO,
+    capacity: options.CapacityChoice = Capacity.STRICT,
+    seed: options.Seed = None,
+    max_courses: options.MaxCourses = 1,
+    time_limit: options.TimeLimit = TIME_LIMIT,
+) -> None:
+    """Find the odds for a market, draw the seats, and write the results."""
+    market = _read(folder, max_courses)
+    check_writable(out, folder=True)
+    with working(_SOLVING) as show:
+        outcome = stages.allocate(market, mechanism, capacity, seed, time_limit, _shown(show))
+    write_result(outcome, out)
+    say(summary(outcome.report, out))
+
+
+def simulate(
+    folder: options.MarketFolder,
+    draws: Annotated[int, options.option("draws", "How many times to draw.", min=1)],
+    out: Annotated[Path, options.option("out", "The CSV file to write.", metavar="FILE")],
+    mechanism: options.MechanismChoice = Mechanism.AUTO,
+    capacity: options.CapacityChoice = Capacity.STRICT,
+    seed: options.Seed = None,
+    max_courses: options.MaxCourses = 1,
+    time_limit: options.TimeLimit = TIME_LIMIT,
+) -> None:
+    """Find the odds once and draw many times. Writes draw,student,bundle."""
+    market = _read(folder, max_courses)
+    check_writable(out, folder=False)
+    seed = secrets.token_hex(16) if seed is None else seed
+    with working(_SOLVING) as show:
+        odds = solve(market, mechanism, capacity, time_limit, _shown(show))
+        show("Drawing")
+        drum = Drum(market, odds, capacity)
+        table = (
+            (n, student, bundle_text(bundle))
+            for n in range(1, draws + 1)
+            for student, bundle in drum.draw(
+                bytes.fromhex(digest("simulation", [seed, n]))
+            ).timetables.items()
+        )
+        write_file(out, csv_lines(("draw", "student", "bundle"), table))
+    say(f"Wrote {count(draws, 'draw')} from the odds of {odds.mechanism.upper()} to {out}.")
+    if odds.certificate is not None and not odds.certificate.optimal:
+        warn(f"The odds are not proven optimal (gap {odds.certificate.gap:.0e}). Raise --time-limit.")
+
+
+def check(folder: options.MarketFolder, max_courses: options.MaxCourses = 1) -> None:
+    """Read a market and list every problem in it. Writes nothing."""
+    market = _read(folder, max_courses)
+    languages = Counter(
+        s.preferences.language if s.preferences else "no preferences" for s in market.students
+    )
+    seats = sum(section.capacity for section in market.sections)
+    say(
+        f"No problems. {count(len(market.sections), 'section')} with {count(seats, 'seat')}, and "
+        f"{count(len(market.students), 'student')}: "
+        f"{', '.join(f'{number:,} with {language}' for language, number in languages.most_common())}."
+    )
+
+
+def _read(folder: Path, max_courses: int) -> Market:
+    market = read_market(folder, max_courses=max_courses)
+    if not any(student.preferences for student in market.students):
+        raise InputError(f"{folder}: no student has given any preferences.")
+    return market
+
+
+def _shown(show: Callable[[str], None]) -> Callable[[Progress], None]:
+    return lambda at: show(f"Finding the odds: share {at.share:.4f} so far, and at most {at.bound:.4f}")

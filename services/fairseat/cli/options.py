@@ -1,0 +1,88 @@
+"""The options that several commands share. Each can also be set as FAIRSEAT_<NAME>."""
+
+import math
+import re
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fairseat.audit.terms import ROUND_ID, Mechanism
+from fairseat.market import limits
+from fairseat.market.errors import quoted
+from fairseat.market.model import Capacity
+
+DATA = Path("fairseat-data")
+PORT = 8000
+
+_FROM_NOW = re.compile(r"\+?(\d{1,7}) ?([smhd])")
+_UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days"}
+
+
+def option(name: str, help: str, **settings: Any) -> Any:
+    return typer.Option(
+        f"--{name}", envvar=f"FAIRSEAT_{name.upper().replace('-', '_')}", help=help, **settings
+    )
+
+
+def parse_time(text: str) -> datetime:
+    """ISO 8601, in this machine's zone unless it names one, or a span from now."""
+    try:
+        if span := _FROM_NOW.fullmatch(text):
+            return datetime.now(UTC) + timedelta(**{_UNITS[span[2]]: int(span[1])})
+        if ":" not in text:
+            raise ValueError("A date alone could mean the start of the day or its end.")
+        return datetime.fromisoformat(text).astimezone(UTC)
+    except (ValueError, OverflowError):
+        raise typer.BadParameter(
+            f"{quoted(text)} is not a time like 2027-01-15T17:00-05:00, 90s, 30m or 7d"
+        ) from None
+
+
+def _round_id(text: str) -> str:
+    if not re.fullmatch(ROUND_ID, text):
+        raise typer.BadParameter(
+            "it may have up to 64 letters, digits, '.', '_' and '-', and begins with a letter or digit"
+        )
+    return text
+
+
+def _a_number(value: float | None) -> float | None:
+    if value is not None and math.isnan(value):
+        raise typer.BadParameter("it is not a number")
+    return value
+
+
+def _utf8(text: str | None) -> str | None:
+    if text is not None and text != text.encode(errors="replace").decode():
+        raise typer.BadParameter("it is not valid UTF-8")
+    return text
+
+
+MarketFolder = Annotated[
+    Path, typer.Argument(metavar="MARKET", help="A folder with courses.csv and the rest.")
+]
+RoundName = Annotated[str, typer.Argument(metavar="ID", help="The round's id.", callback=_round_id)]
+OutFolder = Annotated[Path, option("out", "The folder for the results.", metavar="DIR")]
+MechanismChoice = Annotated[Mechanism, option("mechanism", "auto is opt for ratings and bids, else nps.")]
+CapacityChoice = Annotated[Capacity, option("capacity", "What the draw does about overfull sections.")]
+Seed = Annotated[
+    str | None, option("seed", "The same seed gives the same draw. Random if absent.", callback=_utf8)
+]
+MaxCourses = Annotated[
+    int,
+    option("max-courses", "For students with no limit of their own.", min=0, max=limits.COURSES_PER_STUDENT),
+]
+TIME_LIMIT_OPTION = option(
+    "time-limit",
+    "Seconds after which OPT gives its best odds so far.",
+    min=0,
+    max=limits.TIME_LIMIT_SECONDS,
+    callback=_a_number,
+)
+TimeLimit = Annotated[float, TIME_LIMIT_OPTION]
+Kafka = Annotated[str | None, option("kafka", "Use this Kafka, not the embedded log.", metavar="HOST:PORT")]
+Url = Annotated[str, option("url", "The gateway's address.")]
+Token = Annotated[str | None, option("token", "The registrar's token.")]
+Data = Annotated[Path, option("data", "The folder of the embedded log and the token.", metavar="DIR")]

@@ -1,0 +1,246 @@
+"""The `round` commands, which a registrar sends to the gateway."""
+
+import json
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import quote
+
+import typer
+
+from fairseat.audit.digests import digest, plain
+from fairseat.audit.outcome import TIME_LIMIT
+from fairseat.audit.terms import CeremonySource, CommitSource, Mechanism, SeedSource
+from fairseat.cli import options
+from fairseat.cli.client import Client, new_id, no_result
+from fairseat.cli.console import count, rows, say, working
+from fairseat.cli.options import Data, RoundName, Token, Url, option
+from fairseat.cli.summary import summary
+from fairseat.events import commands
+from fairseat.events.history import State
+from fairseat.events.status import RoundStatus
+from fairseat.events.submissions import Sender, Submission, Verdict, Withdrawal
+from fairseat.files.market import read_preferences, read_setup
+from fairseat.files.results import write_result
+from fairseat.files.writing import check_writable, write_folder
+from fairseat.market.errors import InputError, quoted
+from fairseat.market.model import Capacity
+
+app = typer.Typer(help="Run a live round, through the gateway at FAIRSEAT_URL.", no_args_is_help=True)
+
+_URL = f"http://127.0.0.1:{options.PORT}"
+_REJECTIONS_SHOWN = 50
+_LONGEST_NAME = 200
+
+Receipts = Annotated[Path | None, option("receipts", "Write each student's receipt here.", metavar="DIR")]
+
+
+@app.command("open")
+def open_round(
+    name: RoundName,
+    folder: options.MarketFolder,
+    closes_at: Annotated[
+        datetime | None,
+        option(
+            "closes-at",
+            "Like 2027-01-15T17:00-05:00, or 7d from now.",
+            parser=options.parse_time,
+            metavar="TIME",
+        ),
+    ] = None,
+    mechanism: options.MechanismChoice = Mechanism.AUTO,
+    capacity: options.CapacityChoice = Capacity.STRICT,
+    seed_source: Annotated[
+        SeedSource, option("seed-source", "Where the draw's entropy comes from.")
+    ] = SeedSource.COMMIT,
+    beacon_delay: Annotated[
+        int, option("beacon-delay", "For drand: seconds from odds to beacon.")
+    ] = commands.BEACON_DELAY,
+    ceremony: Annotated[str | None, option("ceremony", "For ceremony: the public value to come.")] = None,
+    max_courses: options.MaxCourses = 1,
+    time_limit: options.TimeLimit = TIME_LIMIT,
+    url: Url = _URL,
+    token: Token = None,
+    data: Data = options.DATA,
+) -> None:
+    """Open a round with a folder's courses and students."""
+    setup = read_setup(folder)
+    command = commands.OpenRound(
+        id=new_id(),
+        round=name,
+        sections=setup.sections,
+        roster=setup.roster,
+        max_courses=max_courses,
+        closes_at=closes_at,
+        mechanism=mechanism,
+        capacity=capacity,
+        time_limit=time_limit,
+        seed_source=seed_source,
+        beacon_delay=beacon_delay,
+        ceremony=ceremony,
+    )
+    say(_described(Client(url, token, data).command(command)))
+
+
+@app.command()
+def submit(
+    name: RoundName,
+    folder: options.MarketFolder,
+    receipts: Receipts = None,
+    url: Url = _URL,
+    token: Token = None,
+    data: Data = options.DATA,
+) -> None:
+    """Send a folder's preferences. Each replaces what that student sent before."""
+    wanted = read_preferences(folder)
+    events = [Submission(id=new_id(), round=name, student=s, preferences=p) for s, p in wanted.items()]
+    _send(Client(url, token, data), name, events, receipts)
+
+
+@app.command()
+def withdraw(
+    name: RoundName,
+    student: Annotated[str, typer.Argument(help="The student's id.")],
+    receipts: Receipts = None,
+    url: Url = _URL,
+    token: Token = None,
+    data: Data = options.DATA,
+) -> None:
+    """Take back a student's preferences."""
+    _send(Client(url, token, data), name, [Withdrawal(id=new_id(), round=name, student=student)], receipts)
+
+
+@app.command()
+def status(
+    name: RoundName,
+    as_json: Annotated[bool, option("json", "Print JSON.")] = False,
+    url: Url = _URL,
+    token: Token = None,
+    data: Data = options.DATA,
+) -> None:
+    """Show where a round stands."""
+    found = Client(url, token, data).status(name)
+    say(found.model_dump_json(indent=2) if as_json else _described(found))
+
+
+@app.command()
+def close(name: RoundName, url: Url = _URL, token: Token = None, data: Data = options.DATA) -> None:
+    """Close a round now. The odds and the draw follow."""
+    say(_described(Client(url, token, data).command(commands.CloseRound(id=new_id(), round=name))))
+
+
+@app.command()
+def ceremony(
+    name: RoundName,
+    value: Annotated[str, typer.Argument(help="The public value, written as announced.")],
+    url: Url = _URL,
+    token: Token = None,
+    data: Data = options.DATA,
+) -> None:
+    """Enter the value that seeds a ceremony round. It cannot be changed."""
+    say(
+        _described(
+            Client(url, token, data).command(commands.EnterCeremony(id=new_id(), round=name, value=value))
+        )
+    )
+
+
+@app.command()
+def results(
+    name: RoundName,
+    out: options.OutFolder,
+    wait: Annotated[bool, option("wait", "Wait for the draw.")] = False,
+    url: Url = _URL,
+    token: Token = None,
+    data: Data = options.DATA,
+) -> None:
+    """Write a round's results to a folder."""
+    client = Client(url, token, data)
+    check_writable(out, folder=True)
+    if wait:
+        with working("Waiting") as show:
+            client.wait(name, State.DRAWN, lambda found: show(f"Waiting for {found.waiting_for}"))
+    elif (found := client.status(name)).state != State.DRAWN:
+        raise no_result(found)
+    outcome = client.outcome(name)
+    write_result(outcome, out)
+    say(summary(outcome.report, out))
+
+
+@app.command()
+def retry(
+    name: RoundName,
+    time_limit: Annotated[float | None, options.TIME_LIMIT_OPTION] = None,
+    url: Url = _URL,
+    token: Token = None,
+    data: Data = options.DATA,
+) -> None:
+    """Run a failed round again, on the same sealed input."""
+    command = commands.RetryRound(id=new_id(), round=name, time_limit=time_limit)
+    say(_described(Client(url, token, data).command(command)))
+
+
+@app.command()
+def cancel(name: RoundName, url: Url = _URL, token: Token = None, data: Data = options.DATA) -> None:
+    """End a round that is open or has failed, with no result."""
+    say(_described(Client(url, token, data).command(commands.CancelRound(id=new_id(), round=name))))
+
+
+def _send(client: Client, name: str, events: Sequence[Sender], receipts: Path | None) -> None:
+    if receipts is not None:
+        check_writable(receipts, folder=True)
+    if (state := client.status(name).state) != State.OPEN:
+        raise InputError(f"Round {name} is {state}, and takes no more submissions.")
+    verdicts: list[Verdict] = []
+    try:
+        with working("Sending") as show:
+            for verdict in client.submit(events):
+                verdicts.append(verdict)
+                show(f"Sending: {len(verdicts):,} of {len(events):,}")
+    finally:
+        if receipts is not None:
+            held = {_file_name(v.student): json.dumps(plain(v.receipt)) + "\n" for v in verdicts if v.receipt}
+            write_folder(receipts, held, private=held.keys())
+    rejected = [f"student {quoted(v.student)}: {v.reason}" for v in verdicts if not v.accepted]
+    say(f"Round {name} accepted {len(verdicts) - len(rejected):,} of {count(len(verdicts), 'submission')}.")
+    if len(rejected) > _REJECTIONS_SHOWN:
+        rejected[_REJECTIONS_SHOWN:] = [f"... and {len(rejected) - _REJECTIONS_SHOWN:,} more."]
+    if rejected:
+        raise InputError(*rejected)
+
+
+def _file_name(student: str) -> str:
+    """The id as it is where that is safe. Some disks ignore letter case, so capitals bring in a digest."""
+    name = quote(student, safe="@")
+    if name != name.lower() or name.startswith(".") or len(name) > _LONGEST_NAME:
+        name = f"{name.lstrip('.')[:_LONGEST_NAME]}~{digest('file', student)[:8]}"
+    return f"{name}.json"
+
+
+def _described(status: RoundStatus) -> str:
+    terms, source = status.terms, status.terms.seed
+    if isinstance(source, CommitSource):
+        seed = f"commit, to {source.commitment}"
+    elif isinstance(source, CeremonySource):
+        seed = f"ceremony: {quoted(source.announcement)}"
+    else:
+        seed = f"drand, {source.delay} s after the odds"
+    roster = "anyone may submit" if status.roster is None else f"{status.roster:,} on the roster"
+    closes = (
+        "on command" if status.closes_at is None else f"{status.closes_at.astimezone():%Y-%m-%d %H:%M:%S %Z}"
+    )
+    facts = {
+        "Students": f"{status.submitted:,} submitted, {status.withdrawn:,} withdrew; {roster}",
+        "Rejected": status.rejections and count(status.rejections, "submission"),
+        "Close": closes,
+        "Terms": f"{count(status.sections, 'section')}, mechanism {terms.mechanism}, {terms.capacity} seats",
+        "Seed": seed,
+        "Receipt key": terms.receipt_key,
+        "Input digest": status.input_digest,
+        "Odds digest": status.odds_digest,
+        "Waiting for": status.waiting_for,
+        "Failure": status.failure,
+    }
+    shown = rows(*((label, str(fact)) for label, fact in facts.items() if fact))
+    return f"Round {status.round} is {status.state}.\n{shown}"

@@ -1,0 +1,75 @@
+"""The `serve` command."""
+
+import asyncio
+import signal
+import sys
+from enum import StrEnum
+from typing import Annotated
+
+from fairseat.cli import options, tokens
+from fairseat.cli.console import say
+from fairseat.cli.options import option
+from fairseat.market.errors import InputError
+from fairseat.runtime.logs import log_to, logger
+
+_RELAYS = "https://api.drand.sh,https://drand.cloudflare.com"
+
+
+class Service(StrEnum):
+    INTAKE = "intake"
+    MECHANISM = "mechanism"
+    IMPLEMENTER = "implementer"
+    GATEWAY = "gateway"
+
+
+class Level(StrEnum):
+    DEBUG = "debug"
+    INFO = "info"
+    WARNING = "warning"
+    ERROR = "error"
+
+
+def serve(
+    data: options.Data = options.DATA,
+    port: Annotated[int, option("port", "0 takes any free port.", min=0, max=65535)] = options.PORT,
+    host: Annotated[str, option("host", "The address to listen on.")] = "127.0.0.1",
+    kafka: options.Kafka = None,
+    only: Annotated[list[Service] | None, option("only", "Run this service alone. May be repeated.")] = None,
+    token: options.Token = None,
+    workers: Annotated[int, option("workers", "Rounds to solve, and to draw, at once.", min=1, max=64)] = 2,
+    solver_memory: Annotated[
+        int | None, option("solver-memory", "The most that one solve or draw may use.", min=1, metavar="MIB")
+    ] = None,
+    drand_relays: Annotated[str, option("drand-relays", "Addresses, with commas between.")] = _RELAYS,
+    log_level: Annotated[Level, option("log-level", "Logs are JSON lines on standard error.")] = Level.INFO,
+) -> None:
+    """Run intake, the mechanism, the implementer and the gateway."""
+    from fairseat.cli import wiring  # Kafka and the web server take a second to import.
+
+    services = [service.value for service in Service if not only or service in only]
+    relays = [relay.strip() for relay in drand_relays.split(",")]
+    if not all(relay.startswith(("http://", "https://")) for relay in relays):
+        raise InputError("--drand-relays: each address must begin with http:// or https://.")
+    log = wiring.open_log(data, kafka)
+    with wiring.listen(host, port) as listener:
+        address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+        where = f"Kafka at {kafka}" if kafka else f"the embedded log in {data}"
+        lines = [f"Serving {', '.join(services)} at {address}, on {where}."]
+        if Service.GATEWAY in services and token is None:
+            token = tokens.stored_token(data) or tokens.make_token(data)
+            lines.append(f"The registrar's token is in {data / tokens.FILE}")
+        plan = wiring.Plan(
+            services, "" if token is None else tokens.usable(token), relays, workers, solver_memory
+        )
+        log_to(sys.stderr, log_level)
+
+        async def until_signalled() -> None:
+            stop = asyncio.Event()
+            for number in (signal.SIGINT, signal.SIGTERM):
+                asyncio.get_running_loop().add_signal_handler(number, stop.set)
+            async with log as opened:
+                say("\n".join(lines))
+                await wiring.run(opened, plan, listener, stop)
+
+        asyncio.run(until_signalled())
+    logger.info("stopped")

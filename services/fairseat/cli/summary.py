@@ -1,0 +1,64 @@
+"""A result in a few lines, for a registrar."""
+
+import shlex
+from pathlib import Path
+
+from fairseat.audit.report import Report
+from fairseat.cli.console import count, rows
+
+_CONTESTED_SHOWN = 3
+
+
+def summary(report: Report, folder: Path) -> str:
+    welfare, timings = report.welfare, report.timings
+    worst = welfare.worst_drawn_share
+    heading = (
+        f"{report.mechanism.upper()} shared {count(report.seats_given, 'seat')} among "
+        f"{count(report.students, 'student')} (odds {timings['solve']:.2f} s, draw {timings['draw']:.2f} s)."
+    )
+    findings = [
+        ("On average", f"a student got {welfare.drawn_share:.1%} of the value of their best timetable"),
+        ("Range", f"{welfare.students_with_best:,} got their best, and the worst-off {worst:.0%}"),
+        ("No seats", _without_seats(report)),
+        ("Odds", _odds(report)),
+        ("Sections", _sections(report)),
+    ]
+    contested = sorted(report.sections, key=lambda row: row.capacity - row.demand)[:_CONTESTED_SHOWN]
+    if wanted := [f"{r.section} ({r.demand} for {r.capacity})" for r in contested if r.demand > r.capacity]:
+        findings.append(("Most wanted", ", ".join(wanted)))
+    files = rows(
+        ("Report", str(folder / "report.html")),
+        ("Timetables", str(folder / "allocation.csv")),
+        ("Check it", f"fairseat verify {shlex.quote(str(folder / 'audit.json'))}"),
+    )
+    return f"{heading}\n{rows(*findings)}\n\n{files}"
+
+
+def _without_seats(report: Report) -> str:
+    groups = (
+        (report.welfare.students_with_nothing, "lost the draw"),
+        (report.students_without_options, "wanted nothing that they could take"),
+        (report.students_without_preferences, "withdrew or gave no preferences"),
+    )
+    return ", ".join(f"{number:,} {what}" for number, what in groups if number) or "nobody"
+
+
+def _odds(report: Report) -> str:
+    text = f"envy-free, with an expected share of {report.welfare.share:.1%}"
+    if (proof := report.optimality) is not None:
+        verdict = "proven optimal" if proof.optimal else "NOT proven optimal: raise --time-limit"
+        text += f"; {verdict} (gap {proof.gap:.0e})"
+    if report.students_cut_short:
+        text += f"; the search was cut short for {count(report.students_cut_short, 'student')}"
+    return text
+
+
+def _sections(report: Report) -> str:
+    over = report.over_allocation
+    fullness = (
+        f"{over.sections:,} overfull, by at most {count(over.most, 'seat')}"
+        if over.sections
+        else "none overfull"
+    )
+    moved = f"{count(report.students_moved, 'student')} moved by the {report.capacity} policy"
+    return f"{fullness}; {count(report.empty_seats, 'seat')} empty; {moved}"

@@ -1,0 +1,121 @@
+"""The one place that puts the services, their log and their HTTP server together."""
+
+import asyncio
+import socket
+from collections.abc import Collection, Coroutine, Iterator, Sequence
+from contextlib import AbstractAsyncContextManager, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import uvicorn
+from fastapi import FastAPI
+from pydantic import ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from fairseat.gateway.api import add_routes
+from fairseat.gateway.service import Gateway
+from fairseat.implementer.service import run_implementer
+from fairseat.intake.service import run_intake
+from fairseat.market.errors import InputError, field_problems
+from fairseat.mechanism.service import run_mechanism
+from fairseat.runtime.children import Children
+from fairseat.runtime.kafka import KafkaSettings, open_kafka_log
+from fairseat.runtime.log import Log
+from fairseat.runtime.probes import probes
+from fairseat.runtime.service import Context
+from fairseat.runtime.sqlite_log import open_sqlite_log
+
+_GRACE_SECONDS = 3
+
+
+class _KafkaEnvironment(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="FAIRSEAT_KAFKA_", env_ignore_empty=True)
+
+    prefix: str | None = None
+    partitions: int | None = None
+    replicas: int | None = None
+    security_protocol: str | None = None
+    sasl_mechanism: str | None = None
+    sasl_username: str | None = None
+    sasl_password: str | None = None
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+
+def open_log(data: Path, kafka: str | None, **defaults: Any) -> AbstractAsyncContextManager[Log]:
+    if kafka is None:
+        return open_sqlite_log(data / "log.sqlite")
+    try:
+        given = _KafkaEnvironment().model_dump(exclude_none=True)
+    except ValidationError as error:
+        problems = (line.partition(":") for line in field_problems(error))
+        raise InputError(*(f"FAIRSEAT_KAFKA_{name.upper()}:{cause}" for name, _, cause in problems)) from None
+    return open_kafka_log(KafkaSettings(kafka, **(defaults | given)))
+
+
+@dataclass(frozen=True)
+class Plan:
+    services: Collection[str]
+    token: str = field(default="", repr=False)
+    relays: Sequence[str] = ()
+    workers: int = 2
+    solver_memory: int | None = None
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, port), family=family, backlog=1024)
+    except (OSError, TypeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"cannot listen on {host}, port {port}: {cause}. Choose another --port or --host."
+        ) from None
+
+
+class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        yield
+
+
+async def run(log: Log, plan: Plan, listener: socket.socket, stop: asyncio.Event) -> None:
+    """Run the plan's services until `stop` is set, or until one of them fails."""
+    context = Context(log)
+    app = FastAPI(title="fairseat", openapi_url=None)
+    app.include_router(probes(context, list(plan.services)))
+    config = uvicorn.Config(
+        app, log_config=None, access_log=False, lifespan="off", timeout_graceful_shutdown=_GRACE_SECONDS
+    )
+    services = [asyncio.create_task(service) for service in _services(context, plan, app)]
+    server = _Server(config)
+    http, stopped = asyncio.create_task(server.serve([listener])), asyncio.create_task(stop.wait())
+    try:
+        done, _ = await asyncio.wait([*services, http, stopped], return_when=asyncio.FIRST_COMPLETED)
+        for task in done:
+            task.result()
+    finally:
+        # Requests in flight get their answers before the services that give them stop.
+        server.should_exit = True
+        await asyncio.wait([http])
+        for task in (*services, stopped):
+            task.cancel()
+        await asyncio.gather(*services, return_exceptions=True)
+
+
+def _services(context: Context, plan: Plan, app: FastAPI) -> Iterator[Coroutine[Any, Any, None]]:
+    def children() -> Children:
+        return Children(plan.workers, plan.solver_memory, ["fairseat.cli.preload"])
+
+    if "intake" in plan.services:
+        yield run_intake(context)
+    if "mechanism" in plan.services:
+        yield run_mechanism(context, children())
+    if "implementer" in plan.services:
+        yield run_implementer(context, children(), plan.relays)
+    if "gateway" in plan.services:
+        gateway = Gateway(context)
+        add_routes(app, gateway, plan.token)
+        yield gateway.run()

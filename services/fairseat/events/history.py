@@ -1,0 +1,203 @@
+"""The state of every round, folded from events. Topics may be read in any order, and events twice."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+
+from fairseat.audit.entries import Sealed, seal
+from fairseat.audit.outcome import Solution
+from fairseat.audit.receipts import Acceptance
+from fairseat.events import lifecycle
+from fairseat.events.base import Event, RoundEvent, millis
+from fairseat.events.commands import CommandAnswered
+from fairseat.events.plumbing import Checkpoint
+from fairseat.events.submissions import Verdict
+from fairseat.events.topics import Topic
+from fairseat.market.errors import RoundError
+from fairseat.market.model import Student
+from fairseat.market.rules import Catalogue
+
+
+class State(StrEnum):
+    OPEN = "open"
+    SEALED = "sealed"
+    ODDS_PUBLISHED = "odds-published"
+    DRAWN = "drawn"
+    FAILED = "failed"
+    CANCELLED = "cancelled"
+
+
+@dataclass(frozen=True, slots=True)
+class Counted:
+    """A student's last accepted submission, and where it is in the log."""
+
+    accepted: Acceptance
+    partition: int
+    offset: int
+
+
+@dataclass(frozen=True, slots=True)
+class Input:
+    """What counts in a round, in a form that is cheap to take and can go to another process."""
+
+    opened: lifecycle.RoundOpened
+    entries: dict[str, Student]
+    digest: str | None
+
+    def sealed(self) -> Sealed:
+        """Everyone on the roster or with an accepted submission. Once sealed, it must match the seal."""
+        opened = self.opened
+        students = {student.id: student for student in opened.roster or ()}
+        students |= {name: entry.model_copy(update={"id": name}) for name, entry in self.entries.items()}
+        sealed = seal(opened.terms, opened.sections, students.values(), opened.pseudonym_key)
+        if self.digest not in (None, sealed.digest):
+            raise RoundError("The submissions in the log do not match the round's seal.")
+        return sealed
+
+
+@dataclass
+class Later:
+    """What a round gains in topics other than `rounds`. It may be read before the round's opening."""
+
+    secrets: lifecycle.SecretsMade | None = None
+    solution: Solution | None = None
+    """Dropped once the seats are drawn."""
+    odds_digest: str | None = None
+    odds_published_at: int = 0
+    failures: dict[int, lifecycle.Failure] = field(default_factory=dict)
+    is_drawn: bool = False
+    seats_over: int = 0
+
+    def apply(self, event: RoundEvent, appended_at: int) -> None:
+        match event:
+            case lifecycle.SecretsMade():
+                self.secrets = self.secrets or event
+            case lifecycle.OddsPublished() if self.odds_digest is None:
+                self.odds_digest, self.odds_published_at = event.solution.odds_digest, appended_at
+                self.solution = None if self.is_drawn else event.solution
+            case lifecycle.Failure():
+                self.failures.setdefault(event.attempt, event)
+            case lifecycle.SeatsDrawn() if not self.is_drawn:
+                self.is_drawn, self.solution = True, None
+                self.seats_over = event.outcome.report.over_allocation.seats
+
+
+@dataclass
+class Round:
+    opened: lifecycle.RoundOpened
+    later: Later
+    time_limit: float
+    closes_at: int | None
+    counted: dict[str, Counted] = field(default_factory=dict)
+    """By student. Emptied once the round has ended, since every service holds every round."""
+    submitted: set[str] = field(default_factory=set)
+    withdrawn: set[str] = field(default_factory=set)
+    rejected: set[str] = field(default_factory=set)
+    """The students who have had a submission rejected."""
+    rejections: int = 0
+    sealed: lifecycle.RoundSealed | None = None
+    ceremony_value: str | None = None
+    attempt: int = 0
+    is_cancelled: bool = False
+    prompted_at: int = 0
+    """When the registrar last retried the round, or entered its ceremony's value."""
+
+    @property
+    def id(self) -> str:
+        return self.opened.round
+
+    @cached_property
+    def catalogue(self) -> Catalogue:
+        return {section.id: section for section in self.opened.sections}
+
+    @cached_property
+    def roster(self) -> dict[str, Student] | None:
+        return None if self.opened.roster is None else {student.id: student for student in self.opened.roster}
+
+    @property
+    def failure(self) -> lifecycle.Failure | None:
+        return self.later.failures.get(self.attempt)
+
+    @property
+    def state(self) -> State:
+        if self.is_cancelled:
+            return State.CANCELLED
+        if self.sealed is None:
+            return State.OPEN
+        if self.later.is_drawn:
+            return State.DRAWN
+        if self.failure is not None:
+            return State.FAILED
+        return State.SEALED if self.later.odds_digest is None else State.ODDS_PUBLISHED
+
+    @property
+    def awaits_services_since(self) -> int | None:
+        """Since when only the services have stood between the round and its next state. It may lie ahead."""
+        source = self.opened.terms.seed
+        if self.state in (State.OPEN, State.SEALED):
+            return None if self.closes_at is None else max(self.closes_at, self.prompted_at)
+        if self.state != State.ODDS_PUBLISHED or (
+            source.source == "ceremony" and self.ceremony_value is None
+        ):
+            return None
+        delay = 1000 * source.delay if source.source == "drand" else 0
+        return max(self.later.odds_published_at + delay, self.prompted_at)
+
+    def input(self) -> Input:
+        entries = {student: counted.accepted.entry for student, counted in self.counted.items()}
+        return Input(self.opened, entries, None if self.sealed is None else self.sealed.input_digest)
+
+    def apply(self, event: RoundEvent, appended_at: int) -> None:
+        match event:
+            case Verdict(receipt=None):
+                self.rejected.add(event.student)
+                self.rejections += 1
+            case Verdict(receipt=receipt) if receipt is not None:
+                self.counted[event.student] = Counted(receipt.accepted, event.partition, event.offset)
+                joins, leaves = self.submitted, self.withdrawn
+                if receipt.accepted.entry.preferences is None:
+                    joins, leaves = leaves, joins
+                joins.add(event.student)
+                leaves.discard(event.student)
+            case lifecycle.RoundClosed():
+                self.closes_at = millis(event.closes_at)
+            case lifecycle.RoundSealed():
+                self.sealed = self.sealed or event
+            case lifecycle.CeremonyHeld() if self.ceremony_value is None:
+                self.ceremony_value, self.prompted_at = event.value, appended_at
+            case lifecycle.RoundRetried() if event.attempt > self.attempt:
+                self.attempt, self.time_limit, self.prompted_at = event.attempt, event.time_limit, appended_at
+            case lifecycle.RoundCancelled():
+                self.is_cancelled = True
+
+
+class History:
+    def __init__(self) -> None:
+        self.rounds: dict[str, Round] = {}
+        self.answered: set[str] = set()
+        """The id of every verdict, and of every answer to a command."""
+        self.checkpoint: dict[tuple[Topic, int], int] = {}
+        self._later: dict[str, Later] = {}
+
+    def __iter__(self) -> Iterator[Round]:
+        return iter(list(self.rounds.values()))
+
+    def apply(self, event: Event, appended_at: int) -> None:
+        if isinstance(event, Checkpoint):
+            self.checkpoint |= {(topic, partition): offset for topic, partition, offset in event.positions}
+        if isinstance(event, Verdict | CommandAnswered):
+            if event.id in self.answered:
+                return
+            self.answered.add(event.id)
+        if not isinstance(event, RoundEvent):
+            return
+        later = self._later.setdefault(event.round, Later())
+        later.apply(event, appended_at)
+        if isinstance(event, lifecycle.RoundOpened) and event.round not in self.rounds:
+            closes_at = None if event.closes_at is None else millis(event.closes_at)
+            self.rounds[event.round] = Round(event, later, event.time_limit, closes_at)
+        if (round_ := self.rounds.get(event.round)) is not None:
+            round_.apply(event, appended_at)
+            if round_.state in (State.DRAWN, State.CANCELLED):
+                round_.counted.clear()

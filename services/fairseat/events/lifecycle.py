@@ -1,0 +1,117 @@
+"""What happens to a round, from its opening to its draw."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from fairseat.audit.digests import Digest
+from fairseat.audit.outcome import Outcome, Solution
+from fairseat.audit.terms import Announcement, Terms
+from fairseat.events.base import Instant, RoundEvent
+from fairseat.market.model import Section, Student
+from fairseat.mechanisms.odds import MechanismName
+
+
+class RoundAnnounced(RoundEvent):
+    """A round has opened on these terms. Keep them: its record must show the same."""
+
+    type: Literal["round-announced"] = "round-announced"
+    terms: Terms
+    closes_at: Instant | None = None
+
+
+class RoundOpened(RoundEvent):
+    """All that the services need to run a round."""
+
+    type: Literal["round-opened"] = "round-opened"
+    terms: Terms
+    closes_at: Instant | None = None
+    sections: tuple[Section, ...]
+    roster: tuple[Student, ...] | None = None
+    max_courses: int
+    time_limit: float
+    pseudonym_key: Digest = Field(repr=False)
+
+
+class SecretsMade(RoundEvent):
+    """A round's keys."""
+
+    type: Literal["secrets-made"] = "secrets-made"
+    seed_secret: Digest = Field(repr=False)
+    signing_key: Digest = Field(repr=False)
+
+
+class RoundClosed(RoundEvent):
+    """A command brought the deadline forward to this time."""
+
+    type: Literal["round-closed"] = "round-closed"
+    closes_at: Instant
+
+
+class RoundSealed(RoundEvent):
+    """Every timely submission has its verdict, and the input can no longer change."""
+
+    type: Literal["round-sealed"] = "round-sealed"
+    input_digest: Digest
+    students: int
+
+
+class OddsPublished(RoundEvent):
+    """The round's odds, by pseudonym."""
+
+    type: Literal["odds-published"] = "odds-published"
+    solution: Solution
+
+
+class OddsAnnounced(RoundEvent):
+    """The odds can no longer change. Note when you saw this: outside entropy must come later."""
+
+    type: Literal["odds-announced"] = "odds-announced"
+    mechanism: MechanismName
+    odds_digest: Digest
+
+
+class CeremonyHeld(RoundEvent):
+    """The registrar has entered the public value that seeds the draw."""
+
+    type: Literal["ceremony-held"] = "ceremony-held"
+    value: Announcement
+
+
+class SeatsDrawn(RoundEvent):
+    """The round's audit record and report."""
+
+    type: Literal["seats-drawn"] = "seats-drawn"
+    outcome: Outcome
+
+
+class Failure(RoundEvent):
+    attempt: int
+    """0 at first, and one more after each retry."""
+    reason: str
+
+
+class SolveFailed(Failure):
+    """The round has no odds. It can be retried or cancelled."""
+
+    type: Literal["solve-failed"] = "solve-failed"
+
+
+class DrawFailed(Failure):
+    """The round has odds but no result. It can be retried or cancelled."""
+
+    type: Literal["draw-failed"] = "draw-failed"
+
+
+class RoundRetried(RoundEvent):
+    """The failed stage will run again."""
+
+    type: Literal["round-retried"] = "round-retried"
+    attempt: int
+    time_limit: float
+
+
+class RoundCancelled(RoundEvent):
+    """The round will have no result."""
+
+    type: Literal["round-cancelled"] = "round-cancelled"

@@ -1,0 +1,36 @@
+"""What subscribers get after the draw."""
+
+from typing import Literal
+
+from fairseat.audit.digests import Digest
+from fairseat.events.base import RoundEvent
+from fairseat.market.model import Id, Model
+
+ReasonCode = Literal["no-submission", "rejected", "withdrew", "no-options", "lost-draw", "unseated"]
+
+
+class Reason(Model):
+    code: ReasonCode
+    message: str
+    """In words for the student."""
+
+
+class StudentResult(RoundEvent):
+    """One student's timetable. Every student on the roster gets one."""
+
+    type: Literal["student-result"] = "student-result"
+    student: Id
+    pseudonym: str
+    """The student's name in the round's record."""
+    sections: tuple[str, ...]
+    reason: Reason | None = None
+    """Why there are no sections, when there are none."""
+
+
+class RoundCompleted(RoundEvent):
+    """Follows the last of a round's results."""
+
+    type: Literal["round-completed"] = "round-completed"
+    students: int
+    """How many results came before."""
+    seed: Digest

@@ -1,0 +1,64 @@
+"""A round as the registrar sees it."""
+
+from fairseat.audit import drand
+from fairseat.audit.seeds import beacon_for
+from fairseat.audit.terms import CeremonySource, DrandSource, Terms
+from fairseat.events.base import Instant, instant
+from fairseat.events.history import Round, State
+from fairseat.market.model import Model
+
+
+class RoundStatus(Model):
+    round: str
+    state: State
+    terms: Terms
+    closes_at: Instant | None
+    sections: int
+    roster: int | None
+    """Null when anyone may submit."""
+    submitted: int
+    """Students whose preferences count."""
+    withdrawn: int
+    rejections: int
+    input_digest: str | None
+    odds_digest: str | None
+    waiting_for: str | None
+    failure: str | None
+
+
+def status_of(round_: Round) -> RoundStatus:
+    opened, failure = round_.opened, round_.failure if round_.state == State.FAILED else None
+    return RoundStatus(
+        round=round_.id,
+        state=round_.state,
+        terms=opened.terms,
+        closes_at=None if round_.closes_at is None else instant(round_.closes_at),
+        sections=len(opened.sections),
+        roster=None if opened.roster is None else len(opened.roster),
+        submitted=len(round_.submitted),
+        withdrawn=len(round_.withdrawn),
+        rejections=round_.rejections,
+        input_digest=None if round_.sealed is None else round_.sealed.input_digest,
+        odds_digest=round_.later.odds_digest,
+        waiting_for=_waiting_for(round_),
+        failure=None if failure is None else failure.reason,
+    )
+
+
+def _waiting_for(round_: Round) -> str | None:
+    source = round_.opened.terms.seed
+    match round_.state:
+        case State.OPEN:
+            return "the close"
+        case State.SEALED:
+            return "the odds"
+        case State.ODDS_PUBLISHED if isinstance(source, DrandSource):
+            beacon = beacon_for(source, round_.later.odds_published_at)
+            return (
+                f"drand's beacon {beacon}, due at {instant(drand.appears_at(beacon)):%Y-%m-%d %H:%M:%S} UTC"
+            )
+        case State.ODDS_PUBLISHED if isinstance(source, CeremonySource) and round_.ceremony_value is None:
+            return f"the ceremony's value: {source.announcement}"
+        case State.ODDS_PUBLISHED:
+            return "the draw"
+    return None

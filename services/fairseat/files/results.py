@@ -1,0 +1,94 @@
+"""The result folder."""
+
+import json
+from collections.abc import Iterator, Mapping
+from itertools import zip_longest
+from pathlib import Path
+
+from fairseat.audit.entries import pseudonym_of
+from fairseat.audit.outcome import Outcome
+from fairseat.audit.record import Record, public_text
+from fairseat.files.header import Columns
+from fairseat.files.report_page import report_html
+from fairseat.files.table import read_table
+from fairseat.files.writing import csv_text, write_folder
+from fairseat.market.errors import InputError, quoted
+from fairseat.market.model import parse_bundle
+
+_ALLOCATION = ("student", "section")
+_ODDS = ("student", "bundle", "probability")
+_PSEUDONYMS = ("student", "pseudonym", "salt")
+_SPREADSHEET_ROUNDING = 1e-6
+
+_Row = tuple[str, str, float]
+
+
+def write_result(outcome: Outcome, folder: str | Path) -> None:
+    document = json.loads(outcome.audit)
+    students = sorted((student, pseudonym) for pseudonym, student in outcome.names.items())
+    files = {
+        "allocation.csv": csv_text(_ALLOCATION, _seats(students, document["drawn"] | document["moved"])),
+        "odds.csv": csv_text(_ODDS, _chances(students, document["odds"]["lotteries"])),
+        "pseudonyms.csv": csv_text(_PSEUDONYMS, ((s, p, outcome.salts[p]) for s, p in students)),
+        "report.json": outcome.report.model_dump_json(indent=2) + "\n",
+        "report.html": report_html(outcome.report),
+        "public.json": public_text(outcome.audit),
+        "audit.json": outcome.audit,
+    }
+    write_folder(folder, files, private=["pseudonyms.csv"])
+
+
+def _seats(students: list[tuple[str, str]], allocation: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    for student, pseudonym in students:
+        for section in parse_bundle(allocation[pseudonym]) or ("",):
+            yield student, section
+
+
+def _chances(students: list[tuple[str, str]], lotteries: Mapping[str, Mapping[str, float]]) -> Iterator[_Row]:
+    for student, pseudonym in students:
+        for bundle, probability in sorted(lotteries[pseudonym].items(), key=lambda row: (-row[1], row[0])):
+            yield student, bundle, probability
+
+
+def check_tables(record: Record, folder: Path) -> list[str]:
+    """Compare the tables that lie beside a record with it, and return their names.
+
+    That takes pseudonyms.csv. Raises InputError where a table differs.
+    """
+    present = [name for name in ("pseudonyms.csv", "allocation.csv", "odds.csv") if (folder / name).is_file()]
+    if "pseudonyms.csv" not in present:
+        return []
+    listed = _rows(folder / "pseudonyms.csv", _PSEUDONYMS)
+    for student, pseudonym, salt in listed:
+        if pseudonym_of(record.terms.round, student, salt) != pseudonym:
+            raise InputError(f"pseudonyms.csv gives {quoted(student)} a pseudonym that is not theirs")
+    students = sorted((student, pseudonym) for student, pseudonym, _ in listed)
+    if sorted(pseudonym for _, pseudonym in students) != sorted(record.commitments):
+        raise InputError("pseudonyms.csv does not list the students of this record")
+    if "allocation.csv" in present:
+        seats = [(s, seat, 1.0) for s, seat in _rows(folder / "allocation.csv", _ALLOCATION)]
+        _compare("allocation.csv", seats, [(*row, 1.0) for row in _seats(students, record.allocation)])
+    if "odds.csv" in present:
+        chances = [(s, b, _number(p)) for s, b, p in _rows(folder / "odds.csv", _ODDS)]
+        _compare("odds.csv", chances, list(_chances(students, record.odds.lotteries)))
+    return present
+
+
+def _rows(path: Path, header: tuple[str, ...]) -> list[tuple[str, ...]]:
+    table = read_table(path, Columns(header))
+    return list(zip(*(table[column] for column in header), strict=True))
+
+
+def _number(cell: str) -> float:
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        raise InputError(f"odds.csv holds {quoted(cell)} as a probability") from None
+
+
+def _compare(name: str, found: list[_Row], recorded: list[_Row]) -> None:
+    for row, expected in zip_longest(sorted(found), sorted(recorded)):
+        same = row and expected and row[:2] == expected[:2]
+        if not (same and abs(row[2] - expected[2]) <= _SPREADSHEET_ROUNDING):
+            student = min(side[0] for side in (row, expected) if side)
+            raise InputError(f"{name} differs from the record for {quoted(student)}")

@@ -1,0 +1,141 @@
+"""The HTTP routes. A request's body is the same event that a Kafka producer would send."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
+
+from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request, Response
+from starlette.exceptions import HTTPException as RoutingError
+
+from fairseat.audit.strict_json import read_json
+from fairseat.events.base import Event
+from fairseat.events.codec import MalformedError, encode, event_of
+from fairseat.events.commands import CloseRound, Command
+from fairseat.events.history import Round, State
+from fairseat.events.status import RoundStatus, status_of
+from fairseat.events.submissions import Sender
+from fairseat.events.topics import Topic
+from fairseat.gateway.guards import RateLimit, check_token, problem, read_body
+from fairseat.gateway.service import Gateway
+from fairseat.market import limits
+from fairseat.market.errors import InputError, quoted, unknown
+from fairseat.runtime.log import LogError
+
+_JSON = "application/json"
+_Sent = TypeVar("_Sent", bound=Event)
+
+
+def add_routes(app: FastAPI, gateway: Gateway, token: str) -> None:
+    rate = RateLimit()
+
+    async def anyone(request: Request) -> None:
+        rate.check(request.client.host if request.client else "")
+
+    async def registrar(request: Request) -> None:
+        check_token(request, token)
+
+    public = APIRouter(prefix="/v1", dependencies=[Depends(anyone)])
+    private = APIRouter(prefix="/v1", dependencies=[Depends(anyone), Depends(registrar)])
+
+    @private.post("/commands")
+    async def command(request: Request) -> RoundStatus:
+        body = await read_body(request)
+        sent = await asyncio.to_thread(lambda: _event(Topic.COMMANDS, Command, _json(body)))
+        with _waiting():
+            answer = await gateway.command(sent)
+        if not answer.accepted:
+            raise HTTPException(409 if sent.round in gateway.history.rounds else 422, answer.reason)
+        round_ = gateway.history.rounds[sent.round]
+        if isinstance(sent, CloseRound):
+            with suppress(TimeoutError):
+                await gateway.until(lambda: round_.state != State.OPEN)
+        return status_of(round_)
+
+    @private.post("/submissions")
+    async def submit(request: Request) -> Response:
+        sent = await asyncio.to_thread(_submissions, await read_body(request))
+        with _waiting():
+            verdicts = await gateway.submit(sent)
+        return Response(b"[" + b",".join(map(encode, verdicts)) + b"]", media_type=_JSON)
+
+    @private.get("/rounds/{round_id}")
+    async def status(round_id: str) -> RoundStatus:
+        return status_of(await _round(gateway, round_id, suggest=True))
+
+    @private.get("/rounds/{round_id}/outcome")
+    async def outcome(round_id: str) -> Response:
+        _require_result(gateway, await _round(gateway, round_id, suggest=True))
+        return Response(await asyncio.to_thread(gateway.outcomes[round_id].model_dump_json), media_type=_JSON)
+
+    @public.get("/rounds/{round_id}/public.json")
+    async def public_record(round_id: str) -> Response:
+        _require_result(gateway, await _round(gateway, round_id, suggest=False))
+        return Response(await gateway.public_record(round_id), media_type=_JSON)
+
+    app.include_router(public)
+    app.include_router(private)
+    app.add_exception_handler(RoutingError, _as_problem)
+
+
+async def _as_problem(_: Request, error: Any) -> Response:
+    return problem(error)
+
+
+@contextmanager
+def _waiting() -> Iterator[None]:
+    again = "Send the same request again: nothing counts twice."
+    try:
+        yield
+    except LogError as error:
+        raise HTTPException(
+            503, f"The log cannot be written: {error}. {again}", {"Retry-After": "1"}
+        ) from None
+    except TimeoutError:
+        raise HTTPException(504, f"It is in the log, but intake has not answered yet. {again}") from None
+
+
+async def _round(gateway: Gateway, round_id: str, *, suggest: bool) -> Round:
+    try:
+        await gateway.until(lambda: True)
+    except TimeoutError:
+        raise HTTPException(503, "The gateway has not read the log yet.", {"Retry-After": "1"}) from None
+    if round_id not in gateway.history.rounds:
+        raise HTTPException(404, unknown("round", round_id, gateway.history.rounds if suggest else ()))
+    return gateway.history.rounds[round_id]
+
+
+def _require_result(gateway: Gateway, round_: Round) -> None:
+    if round_.id not in gateway.outcomes:
+        raise HTTPException(409, f"the round has no result: it is {round_.state}.")
+
+
+def _json(body: bytes) -> Any:
+    try:
+        return read_json(body)
+    except InputError as error:
+        raise HTTPException(400, f"The body cannot be read: {error}.") from None
+
+
+def _event(topic: Topic, kind: type[_Sent], fields: Any, place: str = "") -> _Sent:
+    try:
+        event = event_of(topic, fields)
+    except MalformedError as error:
+        raise HTTPException(422, f"{place}{error}.") from None
+    if not isinstance(event, kind):
+        raise HTTPException(422, f"{place}type: {quoted(event.type)} cannot be sent here.")
+    return event
+
+
+def _submissions(body: bytes) -> list[Sender]:
+    items = _json(body)
+    if not isinstance(items, list) or len(items) > limits.SUBMISSIONS_PER_REQUEST:
+        most = limits.SUBMISSIONS_PER_REQUEST
+        raise HTTPException(
+            422, f"The body must be an array of at most {most:,} submissions and withdrawals."
+        )
+    events = [_event(Topic.SUBMISSIONS, Sender, item, f"item {n}: ") for n, item in enumerate(items)]
+    for n, event in enumerate(events):
+        if len(encode(event)) > limits.SUBMISSION_BYTES:
+            raise HTTPException(413, f"item {n}: it is over the limit of {limits.SUBMISSION_BYTES:,} bytes.")
+    return events

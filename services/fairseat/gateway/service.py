@@ -1,0 +1,78 @@
+"""The gateway's view of the log. It is one more producer and subscriber, and decides nothing."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+
+from fairseat.audit.outcome import Outcome
+from fairseat.audit.record import public_text
+from fairseat.events.base import Event
+from fairseat.events.commands import Command, CommandAnswered
+from fairseat.events.lifecycle import SeatsDrawn
+from fairseat.events.submissions import Sender, Verdict
+from fairseat.events.topics import Topic
+from fairseat.runtime.follower import Follower
+from fairseat.runtime.service import Context, keep_running, messages_of
+
+SERVICE = "gateway"
+
+_POLL_SECONDS = 0.25
+
+
+class Gateway:
+    def __init__(self, context: Context, patience: float = 30.0) -> None:
+        """`patience` is the seconds that a request waits for the log or for intake."""
+        self._context, self._patience = context, patience
+        self._follower = Follower(context, SERVICE, self._note)
+        self.history = self._follower.history
+        self.outcomes: dict[str, Outcome] = {}
+        self._verdicts: dict[str, Verdict] = {}
+        self._answers: dict[str, CommandAnswered] = {}
+        self._public: dict[str, asyncio.Task[str]] = {}
+        self._stepped = asyncio.Event()
+
+    async def run(self) -> None:
+        await keep_running(self._context, SERVICE, self._follow)
+
+    async def until(self, holds: Callable[[], bool]) -> None:
+        """Wait until the log has been read and this holds. Raises TimeoutError."""
+        async with asyncio.timeout(self._patience):
+            while not (self._follower.has_replayed and holds()):
+                await self._stepped.wait()
+
+    async def submit(self, sent: Sequence[Sender]) -> list[Verdict]:
+        """Return once intake's verdicts are in the log. Sending the same events again is safe."""
+        wanted = [event.verdict_id for event in sent]
+        await self._append([event for event in sent if event.verdict_id not in self._verdicts])
+        await self.until(lambda: all(name in self._verdicts for name in reversed(wanted)))
+        return [self._verdicts[name] for name in wanted]
+
+    async def command(self, command: Command) -> CommandAnswered:
+        await self._append([] if command.answer_id in self._answers else [command])
+        await self.until(lambda: command.answer_id in self._answers)
+        return self._answers[command.answer_id]
+
+    async def public_record(self, round_id: str) -> str:
+        if round_id not in self._public:
+            work = asyncio.to_thread(public_text, self.outcomes[round_id].audit)
+            self._public[round_id] = asyncio.create_task(work)
+        return await asyncio.shield(self._public[round_id])
+
+    async def _append(self, events: Sequence[Event]) -> None:
+        if events:
+            await self._context.log.append(await asyncio.to_thread(messages_of, events))
+
+    async def _follow(self) -> None:
+        async with self._follower.reading((Topic.ROUNDS, Topic.ODDS, Topic.DRAWS)):
+            while True:
+                await self._follower.step(_POLL_SECONDS)
+                self._stepped.set()
+                self._stepped.clear()
+
+    def _note(self, event: Event) -> None:
+        match event:
+            case Verdict():
+                self._verdicts.setdefault(event.id, event)
+            case CommandAnswered():
+                self._answers.setdefault(event.id, event)
+            case SeatsDrawn():
+                self.outcomes.setdefault(event.round, event.outcome)

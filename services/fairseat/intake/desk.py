@@ -1,0 +1,97 @@
+"""Turns inbound records into the events that answer them, folding each into the history as it goes."""
+
+import base64
+from collections.abc import Callable
+from typing import TypeVar
+
+from pydantic import ValidationError
+
+from fairseat.events.base import Event, RoundEvent, event_id
+from fairseat.events.codec import Assembler, MalformedError
+from fairseat.events.commands import Command
+from fairseat.events.history import History
+from fairseat.events.plumbing import Checkpoint, DeadLetter
+from fairseat.events.submissions import Sender, Submission, Withdrawal
+from fairseat.events.topics import Topic
+from fairseat.intake.orders import answer, obey
+from fairseat.intake.verdicts import judge, verdict
+from fairseat.market import limits
+from fairseat.runtime.log import Record
+
+_DEAD_LETTER_BYTES = 64 * 1024
+
+_Head = TypeVar("_Head", bound=RoundEvent)
+
+
+class Desk:
+    """The history runs ahead of the log until the events are committed. If that fails, drop both."""
+
+    def __init__(self, history: History, new_key: Callable[[], str]) -> None:
+        self._history, self._new_key = history, new_key
+        self._assembler = Assembler(most_bytes=4 * limits.COMMAND_BYTES)
+        self._done = dict(history.checkpoint)
+
+    def answer(self, record: Record) -> list[Event]:
+        """A record from before the checkpoint gets no answer, but may be a part of a command after it."""
+        place = (record.topic, record.partition)
+        is_new = record.offset > self._done.get(place, -1)
+        try:
+            event = self._assembler.feed(record.topic, record.value)
+            events = self._decide(event, record) if is_new else []
+        except MalformedError as error:
+            events = self._refuse(error, record) if is_new else []
+        if is_new:
+            self._done[place] = record.offset
+        for event in events:
+            self._history.apply(event, record.appended_at)
+        return events
+
+    def checkpoint(self) -> list[Event]:
+        """To be committed with the answers so far, unless there is nothing new."""
+        if self._done == self._history.checkpoint:
+            return []
+        positions = tuple(
+            (topic, partition, offset) for (topic, partition), offset in sorted(self._done.items())
+        )
+        event = Checkpoint(id=event_id("checkpoint", str(positions)), positions=positions)
+        self._history.apply(event, 0)
+        return [event]
+
+    def _decide(self, event: Event | None, record: Record) -> list[Event]:
+        history = self._history
+        if isinstance(event, Submission | Withdrawal) and event.verdict_id not in history.answered:
+            return [judge(history.rounds.get(event.round), event, record)]
+        if isinstance(event, Command) and event.answer_id not in history.answered:
+            return obey(history.rounds.get(event.round), event, record.appended_at, self._new_key)
+        return []
+
+    def _refuse(self, error: MalformedError, record: Record) -> list[Event]:
+        """A dead letter, and a refusal too where the record says whom to answer."""
+        head = _head(RoundEvent, {**error.fields, "id": "unknown"})
+        events: list[Event] = [
+            DeadLetter(
+                id=event_id("dead-letter", record.topic, record.partition, record.offset),
+                round=None if head is None else head.round,
+                reason=str(error),
+                topic=record.topic,
+                partition=record.partition,
+                offset=record.offset,
+                appended_at=record.appended_at,
+                size=len(record.value),
+                data=base64.b64encode(record.value[:_DEAD_LETTER_BYTES]).decode(),
+            )
+        ]
+        if record.topic == Topic.SUBMISSIONS:
+            if (sender := _head(Sender, error.fields)) and sender.verdict_id not in self._history.answered:
+                events.append(verdict(sender, record, reason=f"{error}."))
+        elif (command := _head(Command, error.fields)) and command.answer_id not in self._history.answered:
+            events.append(answer(command, f"{error}."))
+        return events
+
+
+def _head(kind: type[_Head], fields: dict[str, object]) -> _Head | None:
+    wanted = {name: fields.get(name) for name in kind.model_fields}
+    try:
+        return kind.model_validate(wanted | {"type": "malformed", "version": 1})
+    except ValidationError:
+        return None

@@ -1,0 +1,121 @@
+"""Decides what one command does. Pure: the caller supplies the fresh keys of a new round."""
+
+from collections.abc import Callable
+
+from pydantic import ValidationError
+
+from fairseat.audit.receipts import Signer
+from fairseat.audit.seeds import commit_to
+from fairseat.audit.terms import CeremonySource, DrandSource, SeedSource, Source, Terms
+from fairseat.events import commands, lifecycle
+from fairseat.events.base import Event, event_id, instant, millis
+from fairseat.events.commands import Command, CommandAnswered
+from fairseat.events.history import Round, State
+from fairseat.market.errors import InputError, field_problems, quoted
+from fairseat.market.market import Market
+
+
+def obey(round_: Round | None, command: Command, appended_at: int, new_key: Callable[[], str]) -> list[Event]:
+    """The events that the command causes, and last its answer."""
+    try:
+        if isinstance(command, commands.OpenRound):
+            if round_ is not None:
+                raise InputError(f"there is already a round {quoted(command.round)}. Choose another id.")
+            events = _open(command, appended_at, new_key)
+        elif round_ is None:
+            raise InputError(f"there is no round {quoted(command.round)}.")
+        else:
+            events = _change(round_, command, appended_at)
+    except InputError as error:
+        return [answer(command, " ".join(error.problems))]
+    return [*events, answer(command)]
+
+
+def answer(command: Command, refusal: str | None = None) -> CommandAnswered:
+    return CommandAnswered(
+        id=command.answer_id,
+        round=command.round,
+        command=command.id,
+        accepted=refusal is None,
+        reason=refusal,
+    )
+
+
+def _open(command: commands.OpenRound, appended_at: int, new_key: Callable[[], str]) -> list[Event]:
+    if command.closes_at is not None and millis(command.closes_at) <= appended_at:
+        raise InputError(f"closes_at: {command.closes_at.isoformat()} has already passed.")
+    try:
+        market = Market(sections=command.sections, students=command.roster or ())
+    except ValidationError as error:
+        raise InputError(*field_problems(error)) from None
+
+    name = command.round
+    secrets = lifecycle.SecretsMade(
+        id=event_id("secrets", name), round=name, seed_secret=new_key(), signing_key=new_key()
+    )
+    source: Source = commit_to(secrets.seed_secret)
+    if command.seed_source == SeedSource.DRAND:
+        source = DrandSource(source="drand", delay=command.beacon_delay)
+    elif command.ceremony is not None:
+        source = CeremonySource(source="ceremony", announcement=command.ceremony)
+    terms = Terms(
+        round=name,
+        mechanism=command.mechanism,
+        capacity=command.capacity,
+        seed=source,
+        receipt_key=Signer(secrets.signing_key).public_key,
+    )
+    opened = lifecycle.RoundOpened(
+        id=event_id("opened", name),
+        round=name,
+        terms=terms,
+        closes_at=command.closes_at,
+        sections=market.sections,
+        roster=None if command.roster is None else market.students,
+        max_courses=command.max_courses,
+        time_limit=command.time_limit,
+        pseudonym_key=new_key(),
+    )
+    notice = lifecycle.RoundAnnounced(
+        id=event_id("announced", name), round=name, terms=terms, closes_at=command.closes_at
+    )
+    return [secrets, opened, notice]
+
+
+def _change(round_: Round, command: Command, appended_at: int) -> list[Event]:
+    name, state, cause = round_.id, round_.state, event_id(command.type, round_.id, command.id)
+    match command:
+        case commands.CloseRound() if state != State.CANCELLED:
+            if state != State.OPEN or (round_.closes_at is not None and round_.closes_at <= appended_at):
+                return []
+            # Brokers' clocks differ a little, and what was accepted must stay timely.
+            closes_at = max([appended_at, *(c.accepted.appended_at for c in round_.counted.values())])
+            return [lifecycle.RoundClosed(id=cause, round=name, closes_at=instant(closes_at))]
+        case commands.CancelRound() if state == State.CANCELLED:
+            return []
+        case commands.CancelRound() if state in (State.OPEN, State.FAILED):
+            return [lifecycle.RoundCancelled(id=cause, round=name)]
+        case commands.CancelRound():
+            raise InputError(f"the round is {state}; only one that is open or has failed can be cancelled.")
+        case commands.RetryRound() if state == State.FAILED:
+            limit = round_.time_limit if command.time_limit is None else command.time_limit
+            return [
+                lifecycle.RoundRetried(id=cause, round=name, attempt=round_.attempt + 1, time_limit=limit)
+            ]
+        case commands.RetryRound():
+            raise InputError(f"the round is {state}; only one that has failed can be retried.")
+        case commands.EnterCeremony() if state != State.CANCELLED:
+            _check_ceremony(round_, appended_at)
+            return [lifecycle.CeremonyHeld(id=cause, round=name, value=command.value)]
+    raise InputError("the round was cancelled.")
+
+
+def _check_ceremony(round_: Round, appended_at: int) -> None:
+    if (source := round_.opened.terms.seed.source) != "ceremony":
+        raise InputError(f"the round's seed source is {source}, not ceremony.")
+    if round_.ceremony_value is not None:
+        raise InputError(
+            f"the value {quoted(round_.ceremony_value)} was entered already, and cannot be changed."
+        )
+    if round_.later.odds_digest is None or appended_at < round_.later.odds_published_at:
+        raise InputError("the odds were not published yet. The value must come after them.")

@@ -1,0 +1,111 @@
+"""Judges one submission. Pure: the round's state and the record's place in the log decide."""
+
+from functools import lru_cache
+from itertools import islice
+
+from fairseat.audit.entries import entry_of, identity_of
+from fairseat.audit.receipts import Acceptance, Receipt, Signer
+from fairseat.events.base import instant
+from fairseat.events.history import Counted, Round, State
+from fairseat.events.submissions import Sender, Submission, Verdict, Withdrawal
+from fairseat.market import limits
+from fairseat.market.errors import InputError, quoted
+from fairseat.market.model import Student
+from fairseat.market.rules import preference_faults
+from fairseat.runtime.log import Record
+
+_FAULTS_SHOWN = 5
+
+_signer = lru_cache(maxsize=64)(Signer)
+
+
+def judge(round_: Round | None, sent: Submission | Withdrawal, record: Record) -> Verdict:
+    try:
+        if round_ is None:
+            raise InputError(f"there is no round {quoted(sent.round)}.")
+        _check_time(round_, sent, record)
+        return verdict(sent, record, receipt=_receipt(round_, _student(round_, sent), sent, record))
+    except InputError as error:
+        return verdict(sent, record, reason=" ".join(error.problems))
+
+
+def verdict(
+    sent: Sender, record: Record, *, receipt: Receipt | None = None, reason: str | None = None
+) -> Verdict:
+    return Verdict(
+        id=sent.verdict_id,
+        round=sent.round,
+        student=sent.student,
+        submission=sent.id,
+        accepted=receipt is not None,
+        reason=reason,
+        receipt=receipt,
+        partition=record.partition,
+        offset=record.offset,
+        appended_at=record.appended_at,
+    )
+
+
+def _check_time(round_: Round, sent: Sender, record: Record) -> None:
+    if round_.state == State.CANCELLED:
+        raise InputError("the round was cancelled.")
+    if round_.closes_at is not None and (record.appended_at > round_.closes_at or round_.state != State.OPEN):
+        closed, came = (
+            instant(ms).isoformat(timespec="milliseconds") for ms in (round_.closes_at, record.appended_at)
+        )
+        raise InputError(f"it is late: the round closed at {closed}, and this came at {came}.")
+    counted = round_.counted.get(sent.student)
+    if counted is not None and _is_later(counted, record):
+        raise InputError(
+            f"the student's later submission {quoted(counted.accepted.submission)} already counts."
+        )
+
+
+def _is_later(counted: Counted, record: Record) -> bool:
+    """Partitions are read at different speeds, so an earlier submission can be judged after a later one."""
+    if counted.partition == record.partition:
+        return counted.offset > record.offset
+    return counted.accepted.appended_at > record.appended_at
+
+
+def _student(round_: Round, sent: Submission | Withdrawal) -> Student:
+    """The student as they will stand if this is accepted."""
+    if round_.roster is not None:
+        if sent.student not in round_.roster:
+            raise InputError(f"the student {quoted(sent.student)} is not on the roster.")
+        listed = round_.roster[sent.student]
+    elif sent.student not in round_.counted and len(round_.counted) >= limits.STUDENTS:
+        raise InputError(f"the round already has {limits.STUDENTS:,} students, which is the limit.")
+    else:
+        listed = Student(id=sent.student)
+    if isinstance(sent, Withdrawal):
+        return listed
+
+    student = listed.wanting(sent.preferences, round_.opened.max_courses)
+    if sent.max_courses is not None:
+        if student.max_courses is not None and sent.max_courses > student.max_courses:
+            raise InputError(
+                f"max_courses: the registrar allows {student.max_courses}, not {sent.max_courses}."
+            )
+        student = student.model_copy(update={"max_courses": sent.max_courses})
+    if faults := list(islice(preference_faults(round_.catalogue, student), _FAULTS_SHOWN)):
+        raise InputError(*(f"preferences.{sent.preferences.language}: {fault.cause}" for fault in faults))
+    return student
+
+
+def _receipt(round_: Round, student: Student, sent: Sender, record: Record) -> Receipt:
+    if round_.later.secrets is None:
+        raise InputError("the round's keys are missing from the topic `secrets`.")
+    identity = identity_of(round_.opened.pseudonym_key, round_.id, student.id)
+    before = round_.counted.get(student.id)
+    accepted = Acceptance(
+        round=round_.id,
+        student=student.id,
+        submission=sent.id,
+        revision=1 if before is None else before.accepted.revision + 1,
+        appended_at=record.appended_at,
+        entry=entry_of(student, identity),
+        salt=identity.salt,
+        blind=identity.blind,
+    )
+    return _signer(round_.later.secrets.signing_key).sign(accepted)

@@ -1,0 +1,58 @@
+"""The mechanism service: finds the odds of each sealed round."""
+
+from collections.abc import Collection, Sequence
+
+from fairseat.audit.outcome import Solution
+from fairseat.audit.stages import find_odds, market_of
+from fairseat.events import lifecycle
+from fairseat.events.base import Event, event_id
+from fairseat.events.history import Input, Round, State
+from fairseat.events.topics import Topic
+from fairseat.runtime.children import Children
+from fairseat.runtime.logs import logger
+from fairseat.runtime.service import Context
+from fairseat.runtime.worker import Worker
+
+_GRACE_SECONDS = 900
+"""Beyond the time limit: for compiling, for NPS, and for checking the odds."""
+
+
+async def run_mechanism(context: Context, children: Children) -> None:
+    await Worker(context, _Solving(context, children)).run()
+
+
+class _Solving:
+    service, name = "mechanism", "solve"
+    topics: Collection[Topic] = (Topic.ROUNDS, Topic.ODDS, Topic.DRAWS)
+    failed: type[lifecycle.Failure] = lifecycle.SolveFailed
+
+    def __init__(self, context: Context, children: Children) -> None:
+        self._metrics, self._children = context.metrics, children
+
+    def is_due(self, round_: Round) -> bool:
+        return round_.state == State.SEALED
+
+    async def work(self, round_: Round) -> Sequence[Event]:
+        name, limit = round_.id, round_.time_limit
+        solution = await self._children.run(limit + _GRACE_SECONDS, _solve, round_.input(), limit)
+        return [
+            lifecycle.OddsPublished(id=event_id("odds", name), round=name, solution=solution),
+            lifecycle.OddsAnnounced(
+                id=event_id("odds-announced", name),
+                round=name,
+                mechanism=solution.odds.mechanism,
+                odds_digest=solution.odds_digest,
+            ),
+        ]
+
+    def published(self, round_: Round, events: Sequence[Event]) -> None:
+        for event in events:
+            if isinstance(event, lifecycle.OddsPublished):
+                mechanism, seconds = event.solution.odds.mechanism, event.solution.seconds
+                self._metrics.solve_seconds.labels(mechanism).observe(seconds)
+                logger.info("odds published", round=round_.id, mechanism=mechanism, seconds=round(seconds, 3))
+
+
+def _solve(given: Input, time_limit: float) -> Solution:
+    sealed = given.sealed()
+    return find_odds(market_of(sealed), sealed.terms, time_limit)
