@@ -14,6 +14,7 @@ from fairseat.runtime.log import FencedError, LogError
 
 _DENIALS = {
     errors.TopicAuthorizationFailedError: "topic",
+    errors.ClusterAuthorizationFailedError: "topic",  # The answer to a producer that may write no topic.
     errors.GroupAuthorizationFailedError: "group",
     errors.TransactionalIdAuthorizationFailed: "transactional id",
 }
@@ -67,8 +68,8 @@ async def abandon(client: Any) -> None:
     network = getattr(client, "client", None) or client._client
     parts = [network, *(getattr(client, name, None) for name in ("_sender", "_fetcher", "_coordinator"))]
     if accumulator := getattr(client, "_message_accumulator", None):
-        batches = [batch for queue in accumulator._batches.values() for batch in queue]
-        batches += accumulator._pending_batches
+        batches = accumulator._pending_batches  # A batch that awaits a retry expects to end in this set.
+        batches.update(batch for queue in accumulator._batches.values() for batch in queue)
         forget(future for batch in batches for future in (batch.future, batch._drain_waiter))
         forget([client._txn_manager._transaction_waiter])
         accumulator.fail_all(errors.KafkaConnectionError("the connection was given up"))

@@ -15,7 +15,7 @@ from aiokafka.protocol.offset import OffsetRequest
 
 from fairseat.events.topics import Topic
 from fairseat.market.errors import InputError
-from fairseat.runtime.kafka.clients import Renewable, answering
+from fairseat.runtime.kafka.clients import Renewable, answering, explained
 from fairseat.runtime.kafka.settings import KafkaSettings, client_options
 from fairseat.runtime.kafka.topic_rules import ASSIGNMENTS, faults, new_topic
 from fairseat.runtime.log import LogError
@@ -91,18 +91,26 @@ class Cluster:
         return await self._ask(f"read {self.names(topics)}", lambda admin: self._offsets(admin, topics, mark))
 
     async def _ask(self, doing: str, question: Callable[[Any], Awaitable[T]]) -> T:
-        async with answering(doing, self.patience):
-            while True:
-                admin = None
-                try:
-                    admin = await self._admin.get()
-                    return await question(admin)
-                except _UNREACHABLE:
-                    await self._admin.discard(admin)
-                except errors.KafkaError as error:
-                    if not error.retriable:
-                        raise
-                await asyncio.sleep(_RETRY_SECONDS)
+        refusal: Exception | None = None
+        try:
+            async with answering(doing, self.patience):
+                while True:
+                    admin = None
+                    try:
+                        admin = await self._admin.get()
+                        return await question(admin)
+                    except _UNREACHABLE:
+                        refusal = None
+                        await self._admin.discard(admin)
+                    except errors.KafkaError as error:
+                        refusal = error
+                        if not error.retriable:
+                            raise
+                    await asyncio.sleep(_RETRY_SECONDS)
+        except LogError as error:
+            if refusal and isinstance(error.__cause__, TimeoutError):
+                raise explained(refusal, doing) from refusal
+            raise
 
     async def _describe(self, admin: Any, topics: Collection[str]) -> dict[str, _Layout]:
         names = {self.name(topic): topic for topic in topics}
