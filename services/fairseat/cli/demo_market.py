@@ -17,7 +17,7 @@ _SEATS_PER_SEAT_WANTED = 1.07
 _FEWEST_SEATS = 12
 _LARGE_LECTURE = 45
 _YEARS = ("first-year", "sophomore", "junior", "senior")
-_DRAW_OF_A_FAVOURITE = 6.0
+_DRAW_OF_A_FAVOURITE = 3.0
 
 
 class _Course(NamedTuple):

@@ -11,8 +11,11 @@ from fairseat.market.errors import quoted
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
-_THOUSANDS = re.compile(r"[+-]?[0-9]{1,3}([.,'\u2019\s][0-9]{2,3})+([.,][0-9]+)?")
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,'\u2019\s])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]+)?")
 _ROUNDED_ID = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]{2}")
+_TOTAL = re.compile(r"((grand|sub) ?)?totals?:?", re.IGNORECASE)
+_TO_ASCII = {0x2212: "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)}
+"""The minus sign, and the full-width digits and signs of East Asian keyboards."""
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!)")
 
 
@@ -41,6 +44,8 @@ def parse_id(column: str, cell: str) -> str:
         )
     elif _SPREADSHEET_ERROR.fullmatch(text):
         cause = "is a spreadsheet's error, not an id."
+    elif _TOTAL.fullmatch(text):
+        cause = "looks like a row of totals. Delete the row."
     elif column == "section" and "+" in text:
         cause = 'holds "+", which joins the sections of a bundle.'
     else:
@@ -86,19 +91,28 @@ def numbers(
 
 
 def _decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The marks that a column uses where they can only be decimal, as in 2,5 or 0.125."""
-    plain = [cell for cell in cells if _NUMBER.fullmatch(cell) and not _MAYBE_THOUSANDS.fullmatch(cell)]
-    return {mark for mark in ".," if any(mark in cell for cell in plain)}
+    """The marks that a column shows to be decimal: "," by 2,5 or 1.000.000, but not by 1,250."""
+    marks: set[str] = set()
+    for cell in cells:
+        text = cell.translate(_TO_ASCII)
+        if _MAYBE_THOUSANDS.fullmatch(text):
+            continue
+        if grouped := _GROUPED.fullmatch(text):
+            marks.update(grouped[2] or {".": ",", ",": "."}.get(grouped[1], ""))
+        elif _NUMBER.fullmatch(text):
+            marks.update(mark for mark in ".," if mark in text)
+    return marks
 
 
 def _number(cell: str, allowed: Range, decimal_marks: set[str]) -> float:
-    text = cell.replace("\u2212", "-")
+    text = cell.translate(_TO_ASCII)
+    doubt = _MAYBE_THOUSANDS.fullmatch(text)
+    if not doubt and (grouped := _GROUPED.fullmatch(text)):
+        text = text.replace(grouped[1], "")
     if not _NUMBER.fullmatch(text):
-        if _THOUSANDS.fullmatch(text):
-            raise ValueError("has its digits in groups. Write it without separators.")
         raise ValueError("is not a number.")
     value = float(text.replace(",", ".")) + 0.0  # Adding 0 turns -0 into 0.
-    if (doubt := _MAYBE_THOUSANDS.fullmatch(text)) and decimal_marks != {doubt[1]}:
+    if doubt and decimal_marks != {doubt[1]}:
         small = f"{value:g}" if text.endswith("0") else f"{text}0"
         raise ValueError(f"can be read two ways. Write {text.replace(doubt[1], '')} or {small}.")
     if value < allowed.low:

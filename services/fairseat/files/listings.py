@@ -31,7 +31,6 @@ _SEATS = Range(0, limits.SEATS, whole=True)
 _CREDITS = Range(0, limits.CREDITS)
 _COURSE_COUNT = Range(0, limits.COURSES_PER_STUDENT, whole=True)
 _WEIGHT = Range(limits.SMALLEST_WEIGHT, limits.LARGEST_WEIGHT)
-_TOTAL = re.compile(r"((grand|sub) ?)?totals?:?", re.IGNORECASE)
 
 
 @dataclass
@@ -138,8 +137,6 @@ def _distinct(
             continue
         if name in first:
             faults[f"the {kind} {quoted(name)} is already in row {first[name]}."].append(row)
-        elif _TOTAL.fullmatch(name):
-            faults[f"{quoted(name)} looks like a row of totals, not a {kind}. Delete the row."].append(row)
         else:
             first[name] = row
             yield at, name

@@ -20,8 +20,8 @@ _SPELLINGS = (
     "sundays sunday sun su u",
 )
 _DAYS = {spelling: day for day, spellings in enumerate(_SPELLINGS) for spelling in spellings.split()}
-# "tues", "weds" and the like must end a word, so that TueSat is not Tues and "at".
-_DAY = re.compile("|".join(s + r"\b" * (len(s) > 3 and s[-1] == "s") for s in sorted(_DAYS, key=len)[::-1]))
+# The longest spelling wins, except that TueSat and WedSun do not start with Tues and Weds.
+_DAY = re.compile("|".join(re.sub(r"(?<=...)s$", "s(?![au])", s) for s in sorted(_DAYS, key=len)[::-1]))
 _DAY_GAP = re.compile(r"[\s,;/&+.|]+|\band\b")
 _DAY_RANGE = re.compile(r"([a-z]+)\.? ?(-|\bto\b|\bthrough\b|\bthru\b) ?([a-z]+)")
 _DASHES = re.compile("[\u2010-\u2015\u2212]|--")

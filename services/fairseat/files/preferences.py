@@ -135,17 +135,22 @@ def _report_unknown(
         for name in missing[cell] if cell else ():
             rows[name].append(row)
     where = listing.table.name
-    unpadded = {name.lstrip("0"): name for name in sorted(listing.items)}
+    twins = {_undamaged(name): name for name in sorted(listing.items)}
 
     def cause(name: str) -> str:
-        if twin := unpadded.get(name.removesuffix(".0").lstrip("0")):
-            return (
-                f"there is no {kind} {quoted(name)}. Did you mean {quoted(twin)}? Ids are text, not numbers."
-            )
-        message = unknown(kind, name, listing.items)
-        return message if kind == "section" else f"{message} Every student must be in {where}."
+        twin = twins.get(_undamaged(name))
+        if kind == "section" and not twin:
+            return unknown(kind, name, listing.items)
+        # A student id that is merely near belongs to somebody else, so only a twin is suggested.
+        hint = f" Did you mean {quoted(twin)}?" if twin else ""
+        return f"there is no {kind} {quoted(name)}{f' in {where}' if kind == 'student' else ''}.{hint}"
 
     problems.add_kind(table.name, rows, cause)
+
+
+def _undamaged(name: str) -> str:
+    """What is left of an id whatever a typist or a spreadsheet did to its case, spaces and zeros."""
+    return "".join(name.casefold().split()).removesuffix(".0").lstrip("0")
 
 
 def _report_second_language(

@@ -184,10 +184,16 @@ def _body(
     clean = cache(_clean)
     key = header.names.index(columns.required[0])
     is_heading = cache(lambda cell: column_names([cell], columns)[0] == columns.required[0])
+    is_plain = cache(lambda cell: bool(clean(cell)) and not is_heading(clean(cell)))
     rows: list[int] = []
     flat: list[str] = []
     faults = defaultdict(list)
     for row, record in records:
+        # Nearly every row goes this way, which spares it the checks below.
+        if len(record) == width and is_plain(record[key]):
+            rows.append(row)
+            flat += map(clean, record)
+            continue
         cells = list(map(clean, record))
         if not any(cells):
             continue
