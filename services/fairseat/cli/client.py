@@ -119,4 +119,4 @@ def no_result(status: RoundStatus) -> RoundError:
 def _detail(response: httpx.Response) -> str:
     if response.headers.get("content-type") == "application/problem+json":
         return str(response.json()["detail"])
-    return f"{response.url.netloc.decode()} answered {response.status_code}. Is FAIRSEAT_URL a gateway's address?"
+    return f"{response.url.netloc.decode()} answered {response.status_code}. Is FAIRSEAT_URL right?"

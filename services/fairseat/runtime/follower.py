@@ -79,7 +79,7 @@ class Follower:
             event = self._assembler.feed(record.topic, record.value)
         except TooNewError:
             raise InputError(
-                f"Offset {record.offset} of the topic {record.topic} was written by a newer fairseat. Upgrade."
+                f"Offset {record.offset} of {record.topic} was written by a newer fairseat. Upgrade."
             ) from None
         except MalformedError:
             logger.error(
