@@ -12,7 +12,13 @@ import numpy as np
 from fairseat.market.kernel import Flags, Floats, Ints, kernel
 
 TINY = 1e-9
-_DRIFT = 1e-7
+"""A smaller value is zero."""
+_DUST = 1e-11
+"""A smaller factor is zero."""
+_DRIFT = 1e-8
+"""A larger residual, relative to the rates, calls for a fresh inverse."""
+_SLOW = 1e-6
+"""A slower variable stands still. Its rate may be pure noise, and to pivot on that would ruin the basis."""
 
 NEXT, END, MOVES, USED, SPARE = range(5)
 """The places in `Basis.counts`: the next option to enter, the number of variables, the moves since the
@@ -111,13 +117,13 @@ def _aim(basis: Basis) -> int:
     for slot in range(len(speed)):
         speed[slot] = 0.0
     for row in range(len(basis.column)):
-        if abs(basis.column[row]) >= TINY:
+        if abs(basis.column[row]) >= _DUST:
             _subtract(speed, basis.column[row], basis.levers[row])
     speed[basis.counts[SPARE]] = 1.0
     count, current, key_place = 0, -1, 0
     for member in basis.members:
         slot = basis.slot[member]
-        if abs(speed[slot]) < TINY:
+        if abs(speed[slot]) < _DUST:
             speed[slot] = 0.0
             continue
         if group[member] != current:
@@ -128,9 +134,6 @@ def _aim(basis: Basis) -> int:
             rate[key_place] -= speed[slot]
         moving[count], rate[count] = member, speed[slot]
         count += 1
-    for place in range(count):
-        if abs(rate[place]) < TINY:
-            rate[place] = 0.0
     return count
 
 
@@ -187,7 +190,7 @@ def _pivot(basis: Basis, leaving: int, rate: float) -> None:
         entry = 0.0
         for place in range(first, end):
             entry += levers[row, slot[members[place]]]
-        if abs(entry) >= TINY:
+        if abs(entry) >= _DUST:
             _subtract(levers[row], (-entry if is_key else entry) / rate, basis.speed)
         levers[row, freed] = 0.0
     for place in range(first, len(members) - 1):
@@ -204,6 +207,9 @@ def step(basis: Basis, entering: int, numbers: Floats) -> int:
     value, moving, rate, counts = basis.value, basis.moving, basis.rate, basis.counts
     if counts[MOVES] > 0 and _has_drifted(basis.mark, moving, rate, count):
         return -1
+    for place in range(count):
+        if abs(rate[place]) < _SLOW:
+            rate[place] = 0.0
     place = _blocker(value, moving, rate, count)
     if place < 0:
         _move(value, moving, rate, count, numbers[counts[USED]])

@@ -7,7 +7,7 @@ Both stages return to their caller for more random numbers or a fresh basis, and
 
 from typing import NamedTuple
 
-from fairseat.lottery.basis import END, NEXT, TINY, USED, Basis, key_of, step
+from fairseat.lottery.basis import END, MOVES, NEXT, TINY, USED, Basis, key_of, step
 from fairseat.market.kernel import Floats, Ints, kernel
 
 DONE, NEEDS_NUMBERS, NEEDS_START = range(3)
@@ -216,7 +216,10 @@ def finish(basis: Basis, shares: Shares, ending: Ending, k: int, numbers: Floats
             if smallest < 0:
                 return DONE
             entering = _row_to_raise(basis, ending, k)
-            if entering < 0:  # In exact arithmetic there is always one, so this share is rounding noise.
+            if entering < 0:
+                if counts[MOVES] > 0:
+                    return NEEDS_START
+                # The basis is fresh, and exact arithmetic would have found a row: this share is noise.
                 basis.value[smallest] = 0.0
                 continue
             ending.limit[entering] += 1
