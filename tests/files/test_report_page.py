@@ -253,6 +253,13 @@ def test_a_round_with_nothing_to_give_says_so_and_shows_no_share(market, words, 
     assert "%" not in page.all("main")[0].text
 
 
+def test_the_demand_of_a_section_with_no_seats_is_explained():
+    page = page_for(market_of({"a": 0, "b": 1}, ann={"a": 2, "b": 1}))
+    assert page["sections"].rows[1] == ["a", "0", "0", "0.0", "0", "0"]
+    assert "its demand is 0 however many asked" in page["demand"].text
+    assert "however many asked" not in page_of(example()).text
+
+
 def test_a_round_that_went_well_asks_for_no_attention():
     page = page_for(market_of({"a": 1}, ann={"a": 1}))
     assert "1 seat given out, in a round with 1 student and 1 seat in 1 section." in page.text
