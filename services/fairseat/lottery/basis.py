@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairseat.market.kernel import Flags, Floats, Ints, kernel
+from fairseat.lottery.inner import inner
+from fairseat.market.kernel import Flags, Floats, Ints
 
 TINY = 1e-9
 """A smaller value is zero."""
@@ -20,9 +21,11 @@ _DRIFT = 1e-8
 _SLOW = 1e-6
 """A slower variable stands still. Its rate may be pure noise, and to pivot on that would ruin the basis."""
 
-NEXT, END, MOVES, USED, SPARE = range(5)
+_AT_ONCE = 4
+
+NEXT, END, MOVES, USED, SPARE, OWED = range(6)
 """The places in `Basis.counts`: the next option to enter, the number of variables, the moves since the
-last start, the random numbers spent, and the slot that no variable has."""
+last start, the random numbers spent, the slot that no variable has, and the pivots that `levers` is owed."""
 
 
 class Basis(NamedTuple):
@@ -34,14 +37,17 @@ class Basis(NamedTuple):
     mark: Floats
     """A checksum of the variable's loads."""
     slot: Ints
-    """Where a member stands in each lever and in `speed`."""
+    """Where a member stands in each lever and in `speeds`."""
     members: Ints
     """The basic variables other than keys, in order, with room for the one that enters."""
     levers: Floats
     """The inverse of the basis: for each row, the change of the members that adds one to that row."""
     column: Floats
     """The entering variable's loads less those of its key."""
-    speed: Floats
+    speeds: Floats
+    factors: Floats
+    """Pivot p takes `factors[p, row] * speeds[p]` from each lever. The levers outgrow the processor's cache,
+    so pivots are owed and then applied four in one pass, in the same order and with the same bits."""
     moving: Ints
     """The members and their keys, in order."""
     rate: Floats
@@ -62,10 +68,11 @@ def new_basis(slack: Floats, options: int) -> Basis:
         members=np.zeros(rows + 1, np.int64),
         levers=np.zeros((rows, rows + 1)),
         column=np.zeros(rows),
-        speed=np.zeros(rows + 1),
+        speeds=np.zeros((_AT_ONCE, rows + 1)),
+        factors=np.zeros((_AT_ONCE, rows)),
         moving=np.zeros(2 * rows + 2, np.int64),
         rate=np.zeros(2 * rows + 2),
-        counts=np.zeros(5, np.int64),
+        counts=np.zeros(6, np.int64),
     )
     basis.value[:rows] = slack
     basis.group[:rows] = -1
@@ -82,10 +89,10 @@ def start(basis: Basis) -> None:
     np.fill_diagonal(basis.levers, 1.0)
     basis.out[:rows] = False
     basis.slot[:rows] = basis.members[:rows] = np.arange(rows)
-    basis.counts[[NEXT, MOVES, SPARE]] = rows, 0, rows
+    basis.counts[[NEXT, MOVES, SPARE, OWED]] = rows, 0, rows, 0
 
 
-@kernel
+@inner
 def key_of(group: Ints, out: Flags, option: int) -> int:
     key = int(group[option])
     while out[key]:
@@ -93,13 +100,23 @@ def key_of(group: Ints, out: Flags, option: int) -> int:
     return key
 
 
-@kernel
+@inner
 def _subtract(target: Floats, factor: float, source: Floats) -> None:
     for place in range(len(target)):
         target[place] -= factor * source[place]
 
 
-@kernel
+@inner
+def _settle(levers: Floats, factors: Floats, speeds: Floats) -> None:
+    p, q, r, s = speeds[0], speeds[1], speeds[2], speeds[3]
+    for row in range(len(levers)):
+        a, b, c, d = factors[0, row], factors[1, row], factors[2, row], factors[3, row]
+        if a != 0.0 or b != 0.0 or c != 0.0 or d != 0.0:
+            for at in range(len(p)):
+                levers[row, at] = levers[row, at] - a * p[at] - b * q[at] - c * r[at] - d * s[at]
+
+
+@inner
 def _admit(basis: Basis, entering: int) -> None:
     members = basis.members
     place = len(members) - 1
@@ -110,14 +127,18 @@ def _admit(basis: Basis, entering: int) -> None:
     basis.slot[entering] = basis.counts[SPARE]
 
 
-@kernel
+@inner
 def _aim(basis: Basis) -> int:
-    """Fill `speed`, `moving` and `rate`, and count `moving`."""
-    speed, moving, rate, group, out = basis.speed, basis.moving, basis.rate, basis.group, basis.out
+    """Fill the next of `speeds`, `moving` and `rate`, and count `moving`."""
+    moving, rate, group, out, owed = basis.moving, basis.rate, basis.group, basis.out, basis.counts[OWED]
+    speed = basis.speeds[owed]
     for slot in range(len(speed)):
         speed[slot] = 0.0
     for row in range(len(basis.column)):
         if abs(basis.column[row]) >= _DUST:
+            for pivot in range(owed):
+                _subtract(basis.levers[row], basis.factors[pivot, row], basis.speeds[pivot])
+                basis.factors[pivot, row] = 0.0
             _subtract(speed, basis.column[row], basis.levers[row])
     speed[basis.counts[SPARE]] = 1.0
     count, current, key_place = 0, -1, 0
@@ -137,7 +158,7 @@ def _aim(basis: Basis) -> int:
     return count
 
 
-@kernel
+@inner
 def _has_drifted(mark: Floats, moving: Ints, rate: Floats, count: int) -> bool:
     residual, largest = 0.0, 0.0
     for place in range(count):
@@ -147,7 +168,7 @@ def _has_drifted(mark: Floats, moving: Ints, rate: Floats, count: int) -> bool:
     return not abs(residual) <= _DRIFT * largest
 
 
-@kernel
+@inner
 def _blocker(value: Floats, moving: Ints, rate: Floats, count: int) -> int:
     """The place of the fastest moving variable that stands at zero, or -1."""
     found, largest = -1, 0.0
@@ -157,7 +178,7 @@ def _blocker(value: Floats, moving: Ints, rate: Floats, count: int) -> int:
     return found
 
 
-@kernel
+@inner
 def _move(value: Floats, moving: Ints, rate: Floats, count: int, number: float) -> None:
     """Go up or down until a variable reaches zero, with the chances that keep the expectation."""
     up, down = np.inf, np.inf
@@ -174,7 +195,7 @@ def _move(value: Floats, moving: Ints, rate: Floats, count: int, number: float) 
         value[moving[place]] = moved if moved >= TINY else 0.0
 
 
-@kernel
+@inner
 def _pivot(basis: Basis, leaving: int, rate: float) -> None:
     members, slot, levers, group = basis.members, basis.slot, basis.levers, basis.group
     is_key = group[leaving] >= 0 and key_of(group, basis.out, leaving) == leaving
@@ -186,20 +207,29 @@ def _pivot(basis: Basis, leaving: int, rate: float) -> None:
         end += 1
     # A key that leaves hands its part to the next option of its group, which then needs no slot.
     freed = slot[members[first]]
+    speeds, factors, owed = basis.speeds, basis.factors, basis.counts[OWED]
     for row in range(len(levers)):
-        entry = 0.0
+        total = 0.0
         for place in range(first, end):
-            entry += levers[row, slot[members[place]]]
-        if abs(entry) >= _DUST:
-            _subtract(levers[row], (-entry if is_key else entry) / rate, basis.speed)
+            at = slot[members[place]]
+            entry = levers[row, at]
+            for pivot in range(owed):
+                entry -= factors[pivot, row] * speeds[pivot, at]
+            total += entry
+        factors[owed, row] = (-total if is_key else total) / rate if abs(total) >= _DUST else 0.0
         levers[row, freed] = 0.0
+    for pivot in range(owed + 1):
+        speeds[pivot, freed] = 0.0
+    basis.counts[OWED] = (owed + 1) % _AT_ONCE
+    if owed + 1 == _AT_ONCE:
+        _settle(levers, factors, speeds)
     for place in range(first, len(members) - 1):
         members[place] = members[place + 1]
     basis.counts[SPARE] = freed
     basis.out[leaving] = True
 
 
-@kernel
+@inner
 def step(basis: Basis, entering: int, numbers: Floats) -> int:
     """Bring in the variable whose loads are in `column`. Returns the one that left, or -1 to start again."""
     _admit(basis, entering)

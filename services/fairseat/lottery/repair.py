@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairseat.lottery.inner import inner
 from fairseat.market.kernel import Flags, Ints, kernel
 from fairseat.market.search import Scratch, best_open, new_scratch
 from fairseat.market.tables import Tables
@@ -45,7 +46,7 @@ def repair(values: Valuations, held: Ints, order: Ints, ceiling: Ints, *, fill: 
         _fill(values.tables, work, seats, order, opened, asked)
 
 
-@kernel
+@inner
 def _search(tables: Tables, work: Scratch, seats: _Seats, student: int, barred: int) -> tuple[int, float]:
     """The student's best timetable from their own seats and the empty ones, but for `barred`."""
     for section in seats.held[student]:
@@ -58,7 +59,7 @@ def _search(tables: Tables, work: Scratch, seats: _Seats, student: int, barred: 
     return size, value
 
 
-@kernel
+@inner
 def _worth(tables: Tables, work: Scratch, seats: _Seats, student: int) -> float:
     for section in seats.held[student]:
         if section >= 0:
@@ -70,7 +71,7 @@ def _worth(tables: Tables, work: Scratch, seats: _Seats, student: int) -> float:
     return value
 
 
-@kernel
+@inner
 def _reseat(seats: _Seats, student: int, found: Ints, size: int) -> None:
     for place in range(seats.held.shape[1]):
         old, new = seats.held[student, place], found[place] if place < size else -1
@@ -99,7 +100,7 @@ def _clear(tables: Tables, work: Scratch, seats: _Seats, order: Ints, fewest_emp
             _reseat(seats, mover, work.found, _search(tables, work, seats, mover, section)[0])
 
 
-@kernel
+@inner
 def _has_news(wanted: Ints, first: int, end: int, is_open: Flags, opened: Ints, since: int) -> bool:
     news = False
     for entry in range(first, end):
@@ -107,7 +108,7 @@ def _has_news(wanted: Ints, first: int, end: int, is_open: Flags, opened: Ints, 
     return news
 
 
-@kernel
+@inner
 def _gains(tables: Tables, seats: _Seats, student: int, found: Ints, size: int) -> bool:
     """As `Valuations.prefers`: equal values cancel first, so that a far lower choice still counts."""
     change, kind = seats.change, seats.kind[student]

@@ -8,6 +8,7 @@ Both stages return to their caller for more random numbers or a fresh basis, and
 from typing import NamedTuple
 
 from fairseat.lottery.basis import END, MOVES, NEXT, TINY, USED, Basis, key_of, step
+from fairseat.lottery.inner import inner
 from fairseat.market.kernel import Floats, Ints, kernel
 
 DONE, NEEDS_NUMBERS, NEEDS_START = range(3)
@@ -53,7 +54,7 @@ class Ending(NamedTuple):
     """For each row, the last group that `worst` counted."""
 
 
-@kernel
+@inner
 def _halve(shares: Shares, student: int, lower: Floats, upper: Floats) -> None:
     total = 0.0
     for share in range(shares.first[student], shares.first[student + 1]):
@@ -66,7 +67,7 @@ def _halve(shares: Shares, student: int, lower: Floats, upper: Floats) -> None:
         upper[share] = 2.0 * (shares.chance[share] - part)
 
 
-@kernel
+@inner
 def _open_batch(basis: Basis, shares: Shares, batches: Batches) -> None:
     rows, end, counts = len(basis.column), basis.counts[END], batches.counts
     size = min(1 + 2 * counts[UNDECIDED] // (3 * rows + 3), _LARGEST_BATCH, counts[WAITING])
@@ -87,7 +88,7 @@ def _open_batch(basis: Basis, shares: Shares, batches: Batches) -> None:
     basis.counts[END] += 2
 
 
-@kernel
+@inner
 def _load_batch(basis: Basis, shares: Shares, batches: Batches, key: int) -> None:
     rows, loads = len(basis.column), batches.loads
     for side in range(2):
@@ -107,7 +108,7 @@ def _load_batch(basis: Basis, shares: Shares, batches: Batches, key: int) -> Non
         basis.column[row] = loads[1, row] - loads[0, row]
 
 
-@kernel
+@inner
 def _close_batch(shares: Shares, batches: Batches, batch: int, first: float, second: float) -> None:
     """Give the batch's students this blend of its two options, and queue those who stay undecided."""
     counts, student = batches.counts, batches.leader[batch]
@@ -152,7 +153,7 @@ def thin(basis: Basis, shares: Shares, batches: Batches, numbers: Floats) -> int
     return DONE
 
 
-@kernel
+@inner
 def _add_share(basis: Basis, shares: Shares, ending: Ending, option: int, sign: float) -> None:
     share, mark = ending.share[option - len(basis.column)], 0.0
     for place in range(shares.first_row[share], shares.first_row[share + 1]):
@@ -161,7 +162,7 @@ def _add_share(basis: Basis, shares: Shares, ending: Ending, option: int, sign: 
     basis.mark[option] = mark
 
 
-@kernel
+@inner
 def _survey(basis: Basis, shares: Shares, ending: Ending) -> int:
     """Fill `worst`. Returns the smallest share of any student who is still undecided, or -1."""
     rows, value, group = len(basis.column), basis.value, basis.group
@@ -185,7 +186,7 @@ def _survey(basis: Basis, shares: Shares, ending: Ending) -> int:
     return smallest
 
 
-@kernel
+@inner
 def _row_to_raise(basis: Basis, ending: Ending, k: int) -> int:
     # Lemma B.1: at a fractional vertex, some tight section can overflow by at most k - 1.
     found, least = -1, 0
