@@ -1,1 +1,38 @@
-"""Envy-free allocation of scarce course seats."""
+"""Envy-free allocation of scarce course seats, with a draw that anyone can verify.
+
+    market = read_market(folder)
+    odds = opt(market)
+    allocation = draw(market, odds, seed, capacity=Capacity.STRICT)
+
+These names are the Python API, which docs/python.md describes. The subpackages are internal.
+"""
+
+from fairseat.audit.verification import Verification, VerificationError, verify
+from fairseat.files.market import read_market
+from fairseat.lottery.draw import Allocation, draw
+from fairseat.market.errors import InputError, RoundError
+from fairseat.market.market import Market
+from fairseat.market.model import Capacity, Meeting, Preferences, Section, Student
+from fairseat.mechanisms.nps import nps
+from fairseat.mechanisms.odds import Odds
+from fairseat.mechanisms.opt import opt
+
+__all__ = [
+    "Allocation",
+    "Capacity",
+    "InputError",
+    "Market",
+    "Meeting",
+    "Odds",
+    "Preferences",
+    "RoundError",
+    "Section",
+    "Student",
+    "Verification",
+    "VerificationError",
+    "draw",
+    "nps",
+    "opt",
+    "read_market",
+    "verify",
+]

@@ -74,8 +74,8 @@ def what_it_proves(source: Source, entropy: Entropy) -> str:
     match source, entropy:
         case CommitSource(), _:
             return (
-                f"If commitment {source.commitment} was published when the round opened, no second draw took "
-                "place. An operator who knew the secret could still have tampered with the input."
+                f"If commitment {source.commitment} was public before the preferences were in, no second "
+                "draw took place. An operator who knew the secret could still have tampered with the input."
             )
         case DrandSource(), Beacon():
             time = datetime.fromtimestamp(

@@ -8,13 +8,21 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
-from fairseat.cli import demo, offline, rounds, serve, verify
+from fairseat.cli import demo, erase, offline, rounds, serve, verify
 from fairseat.cli.console import say, warn
 from fairseat.market.errors import InputError, RoundError, field_problems
 from fairseat.runtime.log import LogError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo.demo, offline.check, offline.allocate, offline.simulate, verify.verify, serve.serve):
+for command in (
+    demo.demo,
+    offline.check,
+    offline.allocate,
+    offline.simulate,
+    verify.verify,
+    serve.serve,
+    erase.erase,
+):
     app.command()(command)
 app.add_typer(rounds.app, name="round")
 

@@ -2,15 +2,17 @@
 
 import secrets
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 from fairseat.audit import stages
 from fairseat.audit.digests import digest
 from fairseat.audit.outcome import TIME_LIMIT
-from fairseat.audit.solving import solve
+from fairseat.audit.solving import chosen, solve
 from fairseat.audit.terms import Mechanism
+from fairseat.audit.warm_up import warm_up
 from fairseat.cli import options
 from fairseat.cli.console import count, say, warn, working
 from fairseat.cli.summary import summary
@@ -22,8 +24,6 @@ from fairseat.market.errors import InputError
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity, bundle_text
 from fairseat.mechanisms.opt import Progress
-
-_SOLVING = "Finding the odds (the first run also compiles the solver)"
 
 
 def allocate(
@@ -38,7 +38,7 @@ def allocate(
     """Find the odds for a market, draw the seats, and write the results."""
     market = _read(folder, max_courses)
     check_writable(out, folder=True)
-    with working(_SOLVING) as show:
+    with _solving(market, mechanism) as show:
         outcome = stages.allocate(market, mechanism, capacity, seed, time_limit, _shown(show))
     write_result(outcome, out)
     say(summary(outcome.report, out))
@@ -58,7 +58,7 @@ def simulate(
     market = _read(folder, max_courses)
     check_writable(out, folder=False)
     seed = secrets.token_hex(16) if seed is None else seed
-    with working(_SOLVING) as show:
+    with _solving(market, mechanism) as show:
         odds = solve(market, mechanism, capacity, time_limit, _shown(show))
         show("Drawing")
         drum = Drum(market, odds, capacity)
@@ -94,6 +94,14 @@ def _read(folder: Path, max_courses: int) -> Market:
     if not any(student.preferences for student in market.students):
         raise InputError(f"{folder}: no student has given any preferences.")
     return market
+
+
+@contextmanager
+def _solving(market: Market, mechanism: Mechanism) -> Iterator[Callable[[str], None]]:
+    with working("Loading the solver. The first run compiles it, which takes about a minute.") as show:
+        warm_up(Mechanism(chosen(mechanism, market)))
+        show("Finding the odds")
+        yield show
 
 
 def _shown(show: Callable[[str], None]) -> Callable[[Progress], None]:

@@ -8,25 +8,8 @@ import signal
 import threading
 
 import fairseat.cli.main  # noqa: F401  Each child would import it again, as the main module's.
-from fairseat.audit.stages import allocate
 from fairseat.audit.terms import Mechanism
-from fairseat.market.market import Market
-from fairseat.market.model import Capacity, Preferences, Section, Student
-
-
-def _warm_up() -> None:
-    ratings = (
-        {"a": 5.0, "b": 4.0},
-        {"b": 5.0, "c": 4.0},
-        {"a": 3.0, "c": 4.0},
-        {"a": 9.0, "b": 1.0, "c": 1.0},
-    )
-    students = [
-        Student(id=f"s{n}", max_courses=2, preferences=Preferences(ratings=r)) for n, r in enumerate(ratings)
-    ]
-    market = Market(sections=tuple(Section(id=s, capacity=1) for s in "abc"), students=tuple(students))
-    for mechanism in (Mechanism.NPS, Mechanism.OPT):
-        allocate(market, mechanism, Capacity.STRICT, "", time_limit=600)
+from fairseat.audit.warm_up import warm_up
 
 
 def _exit_if_orphaned(parent: int, done: threading.Event) -> None:
@@ -40,7 +23,7 @@ _done = threading.Event()
 _watch = threading.Thread(target=_exit_if_orphaned, args=(os.getppid(), _done))
 _watch.start()
 try:
-    _warm_up()
+    warm_up(Mechanism.OPT)
 finally:
     _done.set()
     _watch.join()

@@ -3,6 +3,8 @@
 import asyncio
 import signal
 import sys
+from collections.abc import Callable
+from contextlib import suppress
 from enum import StrEnum
 from typing import Annotated
 
@@ -34,6 +36,7 @@ def serve(
     port: Annotated[int, option("port", "0 takes any free port.", min=0, max=65535)] = options.PORT,
     host: Annotated[str, option("host", "The address to listen on.")] = "127.0.0.1",
     kafka: options.Kafka = None,
+    kafka_wait: Annotated[int, option("kafka-wait", "Seconds to wait for Kafka at the start.", min=0)] = 10,
     only: Annotated[list[Service] | None, option("only", "Run this service alone. May be repeated.")] = None,
     token: options.Token = None,
     workers: Annotated[int, option("workers", "Rounds to solve, and to draw, at once.", min=1, max=64)] = 2,
@@ -50,7 +53,7 @@ def serve(
     relays = [relay.strip() for relay in drand_relays.split(",")]
     if not all(relay.startswith(("http://", "https://")) for relay in relays):
         raise InputError("--drand-relays: each address must begin with http:// or https://.")
-    log = wiring.open_log(data, kafka)
+    log = wiring.patiently(lambda: wiring.open_log(data, kafka), kafka_wait)
     with wiring.listen(host, port) as listener:
         address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
         where = f"Kafka at {kafka}" if kafka else f"the embedded log in {data}"
@@ -64,12 +67,18 @@ def serve(
         log_to(sys.stderr, log_level)
 
         async def until_signalled() -> None:
-            stop = asyncio.Event()
-            for number in (signal.SIGINT, signal.SIGTERM):
-                asyncio.get_running_loop().add_signal_handler(number, stop.set)
+            stop, task = asyncio.Event(), asyncio.current_task()
+            _on_signal(stop.set if task is None else task.cancel)
             async with log as opened:
+                _on_signal(stop.set)
                 say("\n".join(lines))
                 await wiring.run(opened, plan, listener, stop)
 
-        asyncio.run(until_signalled())
+        with suppress(asyncio.CancelledError):
+            asyncio.run(until_signalled())
     logger.info("stopped")
+
+
+def _on_signal(respond: Callable[[], object]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, respond)

@@ -2,8 +2,9 @@
 
 import asyncio
 import socket
-from collections.abc import Collection, Coroutine, Iterator, Sequence
-from contextlib import AbstractAsyncContextManager, contextmanager
+import time
+from collections.abc import AsyncIterator, Callable, Collection, Coroutine, Iterator, Sequence
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -21,10 +22,13 @@ from fairseat.market.errors import InputError, field_problems
 from fairseat.mechanism.service import run_mechanism
 from fairseat.runtime.children import Children
 from fairseat.runtime.kafka import KafkaSettings, open_kafka_log
-from fairseat.runtime.log import Log
+from fairseat.runtime.log import Log, LogError
+from fairseat.runtime.logs import logger
 from fairseat.runtime.probes import probes
 from fairseat.runtime.service import Context
 from fairseat.runtime.sqlite_log import open_sqlite_log
+
+LOG_FILE = "log.sqlite"
 
 _GRACE_SECONDS = 3
 
@@ -46,13 +50,32 @@ class _KafkaEnvironment(BaseSettings):
 
 def open_log(data: Path, kafka: str | None, **defaults: Any) -> AbstractAsyncContextManager[Log]:
     if kafka is None:
-        return open_sqlite_log(data / "log.sqlite")
+        return open_sqlite_log(data / LOG_FILE)
     try:
         given = _KafkaEnvironment().model_dump(exclude_none=True)
     except ValidationError as error:
         problems = (line.partition(":") for line in field_problems(error))
         raise InputError(*(f"FAIRSEAT_KAFKA_{name.upper()}:{cause}" for name, _, cause in problems)) from None
     return open_kafka_log(KafkaSettings(kafka, **(defaults | given)))
+
+
+@asynccontextmanager
+async def patiently(
+    opening: Callable[[], AbstractAsyncContextManager[Log]], seconds: float
+) -> AsyncIterator[Log]:
+    """Open a log that may not be up yet."""
+    deadline = time.monotonic() + seconds
+    async with AsyncExitStack() as stack:
+        while True:
+            try:
+                log = await stack.enter_async_context(opening())
+                break
+            except LogError as error:
+                if time.monotonic() > deadline:
+                    raise
+                logger.warning("waiting for the log", cause=str(error))
+                await asyncio.sleep(1)
+        yield log
 
 
 @dataclass(frozen=True)

@@ -79,6 +79,12 @@ class EnterCeremony(Command):
     value: Announcement
 
 
+class EraseRound(Command):
+    """Forget a round that is drawn or cancelled. `fairseat erase` sends it, then deletes the records."""
+
+    type: Literal["erase-round"] = "erase-round"
+
+
 class CommandAnswered(RoundEvent):
     """The one answer to a command."""
 

@@ -178,6 +178,7 @@ class History:
         self.answered: set[str] = set()
         """The id of every verdict, and of every answer to a command."""
         self.checkpoint: dict[tuple[Topic, int], int] = {}
+        self.erased: set[str] = set()
         self._later: dict[str, Later] = {}
 
     def __iter__(self) -> Iterator[Round]:
@@ -190,7 +191,11 @@ class History:
             if event.id in self.answered:
                 return
             self.answered.add(event.id)
-        if not isinstance(event, RoundEvent):
+        if isinstance(event, lifecycle.RoundErased):
+            self.erased.add(event.round)
+            self.rounds.pop(event.round, None)
+            self._later.pop(event.round, None)
+        if not isinstance(event, RoundEvent) or event.round in self.erased:
             return
         later = self._later.setdefault(event.round, Later())
         later.apply(event, appended_at)

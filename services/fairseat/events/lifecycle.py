@@ -115,3 +115,9 @@ class RoundCancelled(RoundEvent):
     """The round will have no result."""
 
     type: Literal["round-cancelled"] = "round-cancelled"
+
+
+class RoundErased(RoundEvent):
+    """The round's personal data is being deleted, and its id stays taken. Each later erasure repeats this."""
+
+    type: Literal["round-erased"] = "round-erased"

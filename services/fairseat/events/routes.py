@@ -13,6 +13,7 @@ _PUBLIC_DECISIONS = (
     lifecycle.CeremonyHeld,
     lifecycle.RoundRetried,
     lifecycle.RoundCancelled,
+    lifecycle.RoundErased,
 )
 
 CARRIES: Mapping[Topic, tuple[type[Event], ...]] = {
@@ -23,6 +24,7 @@ CARRIES: Mapping[Topic, tuple[type[Event], ...]] = {
         commands.CancelRound,
         commands.RetryRound,
         commands.EnterCeremony,
+        commands.EraseRound,
     ),
     Topic.ROUNDS: (lifecycle.RoundOpened, submissions.Verdict, *_PUBLIC_DECISIONS, plumbing.Checkpoint),
     Topic.VERDICTS: (submissions.Verdict,),

@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException as RoutingError
 from fairseat.audit.strict_json import read_json
 from fairseat.events.base import Event
 from fairseat.events.codec import MalformedError, encode, event_of
-from fairseat.events.commands import CloseRound, Command
+from fairseat.events.commands import CloseRound, Command, EraseRound
 from fairseat.events.history import Round, State
 from fairseat.events.status import RoundStatus, status_of
 from fairseat.events.submissions import Sender
@@ -46,7 +46,7 @@ def add_routes(app: FastAPI, gateway: Gateway, token: str) -> None:
             answer = await gateway.command(sent)
         if not answer.accepted:
             raise HTTPException(409 if sent.round in gateway.history.rounds else 422, answer.reason)
-        round_ = gateway.history.rounds[sent.round]
+        round_ = await _round(gateway, sent.round, suggest=True)
         if isinstance(sent, CloseRound):
             with suppress(TimeoutError):
                 await gateway.until(lambda: round_.state != State.OPEN)
@@ -100,6 +100,8 @@ async def _round(gateway: Gateway, round_id: str, *, suggest: bool) -> Round:
         await gateway.until(lambda: True)
     except TimeoutError:
         raise HTTPException(503, "The gateway has not read the log yet.", {"Retry-After": "1"}) from None
+    if round_id in gateway.history.erased:
+        raise HTTPException(410, f"the round {quoted(round_id)} was erased.")
     if round_id not in gateway.history.rounds:
         raise HTTPException(404, unknown("round", round_id, gateway.history.rounds if suggest else ()))
     return gateway.history.rounds[round_id]
@@ -122,7 +124,7 @@ def _event(topic: Topic, kind: type[_Sent], fields: Any, place: str = "") -> _Se
         event = event_of(topic, fields)
     except MalformedError as error:
         raise HTTPException(422, f"{place}{error}.") from None
-    if not isinstance(event, kind):
+    if not isinstance(event, kind) or isinstance(event, EraseRound):
         raise HTTPException(422, f"{place}type: {quoted(event.type)} cannot be sent here.")
     return event
 

@@ -7,7 +7,7 @@ from fairseat.audit.outcome import Outcome
 from fairseat.audit.record import public_text
 from fairseat.events.base import Event
 from fairseat.events.commands import Command, CommandAnswered
-from fairseat.events.lifecycle import SeatsDrawn
+from fairseat.events.lifecycle import RoundErased, SeatsDrawn
 from fairseat.events.submissions import Sender, Verdict
 from fairseat.events.topics import Topic
 from fairseat.runtime.follower import Follower
@@ -74,5 +74,9 @@ class Gateway:
                 self._verdicts.setdefault(event.id, event)
             case CommandAnswered():
                 self._answers.setdefault(event.id, event)
-            case SeatsDrawn():
+            case SeatsDrawn() if event.round not in self.history.erased:
                 self.outcomes.setdefault(event.round, event.outcome)
+            case RoundErased():
+                self.outcomes.pop(event.round, None)
+                self._public.pop(event.round, None)
+                self._verdicts = {name: v for name, v in self._verdicts.items() if v.round != event.round}

@@ -62,7 +62,7 @@ class Desk:
         if isinstance(event, Submission | Withdrawal) and event.verdict_id not in history.answered:
             return [judge(history.rounds.get(event.round), event, record)]
         if isinstance(event, Command) and event.answer_id not in history.answered:
-            return obey(history.rounds.get(event.round), event, record.appended_at, self._new_key)
+            return obey(history, event, record.appended_at, self._new_key)
         return []
 
     def _refuse(self, error: MalformedError, record: Record) -> list[Event]:

@@ -1,6 +1,6 @@
 """Decides what one command does. Pure: the caller supplies the fresh keys of a new round."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from pydantic import ValidationError
 
@@ -10,20 +10,27 @@ from fairseat.audit.terms import CeremonySource, DrandSource, SeedSource, Source
 from fairseat.events import commands, lifecycle
 from fairseat.events.base import Event, event_id, instant, millis
 from fairseat.events.commands import Command, CommandAnswered
-from fairseat.events.history import Round, State
+from fairseat.events.history import History, Round, State
 from fairseat.market.errors import InputError, field_problems, quoted
 from fairseat.market.market import Market
 
 
-def obey(round_: Round | None, command: Command, appended_at: int, new_key: Callable[[], str]) -> list[Event]:
+def obey(history: History, command: Command, appended_at: int, new_key: Callable[[], str]) -> list[Event]:
     """The events that the command causes, and last its answer."""
+    round_ = history.rounds.get(command.round)
     try:
+        if command.round in history.erased:
+            raise InputError(
+                f"the round {quoted(command.round)} was erased, and its id cannot be used again."
+            )
         if isinstance(command, commands.OpenRound):
             if round_ is not None:
                 raise InputError(f"there is already a round {quoted(command.round)}. Choose another id.")
             events = _open(command, appended_at, new_key)
         elif round_ is None:
             raise InputError(f"there is no round {quoted(command.round)}.")
+        elif isinstance(command, commands.EraseRound):
+            events = _erase(round_, history.erased)
         else:
             events = _change(round_, command, appended_at)
     except InputError as error:
@@ -80,6 +87,16 @@ def _open(command: commands.OpenRound, appended_at: int, new_key: Callable[[], s
         id=event_id("announced", name), round=name, terms=terms, closes_at=command.closes_at
     )
     return [secrets, opened, notice]
+
+
+def _erase(round_: Round, erased: Collection[str]) -> list[Event]:
+    if round_.state not in (State.DRAWN, State.CANCELLED):
+        raise InputError(f"the round is {round_.state}; only one that is drawn or cancelled can be erased.")
+    # Kafka deletes from the start of a topic, so the earlier erasures must be said again at its end.
+    return [
+        lifecycle.RoundErased(id=event_id("erased", name), round=name)
+        for name in [*sorted(erased), round_.id]
+    ]
 
 
 def _change(round_: Round, command: Command, appended_at: int) -> list[Event]:

@@ -11,7 +11,7 @@ from fairseat.events.history import History
 from fairseat.events.routes import INBOUND
 from fairseat.events.topics import Topic
 from fairseat.market.errors import InputError
-from fairseat.runtime.log import LogError, Positions, Reader, Record
+from fairseat.runtime.log import GoneError, LogError, Positions, Reader, Record
 from fairseat.runtime.logs import logger
 from fairseat.runtime.service import Context
 
@@ -49,6 +49,11 @@ class Follower:
             self._topics, self._moved_at = topics, time.monotonic()
             try:
                 yield
+            except GoneError:
+                # A round was erased before it was read here. Folding the rest a second time is harmless.
+                self._positions.clear()
+                self.has_replayed = False
+                raise
             finally:
                 for topic in topics:
                     self._context.metrics.consumer_lag.remove(self._service, topic)

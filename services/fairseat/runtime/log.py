@@ -19,6 +19,10 @@ class LogError(Exception):
     """The log cannot be reached, read or written just now. Trying again later is safe."""
 
 
+class GoneError(LogError):
+    """The records that a reader needed next have been deleted."""
+
+
 class FencedError(LogError):
     """A newer writer has taken this writer's name."""
 
@@ -101,6 +105,15 @@ class Log(Protocol):
         """
 
     async def partitions(self, topic: Topic) -> Sequence[int]: ...
+
+    async def erase(
+        self, topic: Topic, partition: int, offsets: Sequence[int], first_kept: int | None
+    ) -> int:
+        """Delete the records at these rising offsets, as far as the log can, and return how many.
+
+        Other records keep their offsets. Kafka can only cut the start of a partition, so it stops at
+        `first_kept`, the first offset that must stay.
+        """
 
     def reader(
         self, topics: Collection[Topic], after: Positions | None = None

@@ -28,6 +28,11 @@ class Metrics:
         )
         self.ready = self._gauge("ready", "1 while a service has caught up and makes progress.", "service")
         self.rounds = self._gauge("rounds", "Rounds by state.", "state")
+        self.round_state = self._gauge("round_state", "1 for the state that a round is in.", "round", "state")
+        self.round_rejections = self._gauge("round_rejections", "Submissions that a round rejected.", "round")
+        self.round_time_limit_seconds = self._gauge(
+            "round_time_limit_seconds", "The time limit of a round that awaits its odds.", "round"
+        )
         self.round_students = self._gauge(
             "round_students", "Students who are on the roster, submitted or withdrew.", "round", "kind"
         )
@@ -56,15 +61,26 @@ class Metrics:
         states = Tally(round_.state for round_ in history)
         for state in State:
             self.rounds.labels(state).set(states[state])
-        for gauge in (self.round_students, self.round_overdue_seconds, self.over_allocated_seats):
+        for gauge in (
+            self.round_state,
+            self.round_rejections,
+            self.round_time_limit_seconds,
+            self.round_students,
+            self.round_overdue_seconds,
+            self.over_allocated_seats,
+        ):
             gauge.clear()
         for round_ in history:
+            self.round_state.labels(round_.id, round_.state).set(1)
+            self.round_rejections.labels(round_.id).set(round_.rejections)
             self.round_students.labels(round_.id, "submitted").set(len(round_.submitted))
             self.round_students.labels(round_.id, "withdrawn").set(len(round_.withdrawn))
             if round_.opened.roster is not None:
                 self.round_students.labels(round_.id, "roster").set(len(round_.opened.roster))
             if (since := round_.awaits_services_since) is not None:
                 self.round_overdue_seconds.labels(round_.id).set(max(0, now - since) / 1000)
+            if round_.state == State.SEALED:
+                self.round_time_limit_seconds.labels(round_.id).set(round_.time_limit)
             if round_.state == State.DRAWN:
                 self.over_allocated_seats.labels(round_.id).set(round_.later.seats_over)
 

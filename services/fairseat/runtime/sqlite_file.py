@@ -29,7 +29,7 @@ _FORMAT = 1
 _SCHEMA = (
     """CREATE TABLE records (
         id INTEGER PRIMARY KEY, topic TEXT NOT NULL, position INTEGER NOT NULL,
-        appended_at INTEGER NOT NULL, key BLOB NOT NULL, value BLOB NOT NULL, UNIQUE (topic, position))""",
+        appended_at INTEGER NOT NULL, key BLOB NOT NULL, value BLOB, UNIQUE (topic, position))""",
     "CREATE TABLE writers (name TEXT PRIMARY KEY, epoch INTEGER NOT NULL)",
     f"PRAGMA application_id = {_APPLICATION_ID}",
     f"PRAGMA user_version = {_FORMAT}",
@@ -121,6 +121,16 @@ def insert(
     return records
 
 
+def blank(db: sqlite3.Connection, topic: Topic, offsets: Sequence[int]) -> None:
+    """An erased record keeps its row, with no value, so that its offset is never used again."""
+    with _transaction(db, "IMMEDIATE"):
+        query = "UPDATE records SET key = x'', value = NULL WHERE topic = ? AND position = ?"
+        db.executemany(query, ((topic.value, offset) for offset in offsets))
+    (busy, _, _) = db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()
+    if busy:
+        raise LogError("the records are erased, but a long read keeps copies in the write-ahead log")
+
+
 def next_epoch(db: sqlite3.Connection, name: str) -> int:
     with _transaction(db, "IMMEDIATE"):
         db.execute(
@@ -129,17 +139,17 @@ def next_epoch(db: sqlite3.Connection, name: str) -> int:
         return int(db.execute("SELECT epoch FROM writers WHERE name = ?", (name,)).fetchone()[0])
 
 
-def next_batch(db: sqlite3.Connection, starts: Mapping[Topic, int]) -> list[Record]:
-    """The next records of several topics, in the order of their appending."""
+def next_batch(db: sqlite3.Connection, starts: Mapping[Topic, int]) -> list[tuple[Record, bool]]:
+    """The next records of several topics, in the order of their appending, and whether each is erased."""
     query = """SELECT id, topic, position, appended_at, value FROM records
         WHERE topic = ? AND position >= ? ORDER BY position"""
-    records: list[Record] = []
+    records: list[tuple[Record, bool]] = []
     size = 0
     with _transaction(db, "DEFERRED"), ExitStack() as stack:
         cursors = [stack.enter_context(closing(db.execute(query, (t.value, at)))) for t, at in starts.items()]
         for _, topic, offset, appended_at, value in heapq.merge(*cursors):
-            records.append(Record(Topic(topic), 0, offset, appended_at, value))
-            size += len(value)
+            records.append((Record(Topic(topic), 0, offset, appended_at, value or b""), value is None))
+            size += len(value or b"")
             if len(records) >= _BATCH_RECORDS or size >= _BATCH_BYTES:
                 break
     return records
@@ -184,7 +194,7 @@ class Connection:
         return result
 
     def _configure(self, db: sqlite3.Connection) -> None:
-        db.executescript("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON")
+        db.executescript("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA secure_delete = ON")
 
     def _explained(self, error: sqlite3.Error | OSError) -> Exception:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF

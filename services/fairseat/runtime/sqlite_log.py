@@ -21,6 +21,7 @@ from fairseat.runtime.log import (
 )
 from fairseat.runtime.sqlite_file import (
     Connection,
+    blank,
     end_offsets,
     insert,
     next_batch,
@@ -65,6 +66,12 @@ class _SqliteLog:
 
     async def partitions(self, topic: Topic) -> Sequence[int]:
         return [0]
+
+    async def erase(
+        self, topic: Topic, partition: int, offsets: Sequence[int], first_kept: int | None
+    ) -> int:
+        await self.writes.run(lambda db: blank(db, topic, offsets))
+        return len(offsets)
 
     @asynccontextmanager
     async def reader(
@@ -128,10 +135,11 @@ class _Reader:
     async def _fetch(self, topics: Collection[Topic] = ()) -> bool:
         starts = {topic: self._next[topic] for topic in topics or self._next}
         records = await self._log.reads.run(lambda db: next_batch(db, starts))
-        for record in records:
+        for record, is_erased in records:
             if record.offset >= self._next[record.topic]:  # Else an overlapping call has it already.
                 self._next[record.topic] = record.offset + 1
-                self._fetched.append(record)
+                if not is_erased:
+                    self._fetched.append(record)
         return bool(records)
 
     def _hand_out(self) -> list[Record]:

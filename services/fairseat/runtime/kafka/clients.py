@@ -10,7 +10,7 @@ from typing import Any
 
 from aiokafka import errors
 
-from fairseat.runtime.log import FencedError, LogError
+from fairseat.runtime.log import FencedError, GoneError, LogError
 
 _DENIALS = {
     errors.TopicAuthorizationFailedError: "topic",
@@ -32,7 +32,7 @@ def explained(error: BaseException, doing: str) -> LogError:
     if resource := _DENIALS.get(type(error)):
         return LogError(f"cannot {doing}: Kafka's ACLs deny this user the {resource}")
     if isinstance(error, errors.OffsetOutOfRangeError):
-        return LogError(f"cannot {doing}: Kafka no longer has the next record, so records have been lost")
+        return GoneError(f"cannot {doing}: Kafka no longer has the next record, so records have been lost")
     if isinstance(error, TimeoutError):
         return LogError(f"cannot {doing}: Kafka does not answer")
     return LogError(f"cannot {doing}: {error if isinstance(error, errors.KafkaError) else repr(error)}")

@@ -7,8 +7,8 @@ from enum import Enum
 from typing import Any, NamedTuple, TypeVar
 
 import structlog
-from aiokafka import errors
-from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka import TopicPartition, errors
+from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.offset import OffsetRequest
@@ -89,6 +89,10 @@ class Cluster:
         for topic in topics:
             await self.partitions(topic)
         return await self._ask(f"read {self.names(topics)}", lambda admin: self._offsets(admin, topics, mark))
+
+    async def delete_before(self, topic: Topic, partition: int, offset: int) -> None:
+        cut = {TopicPartition(self.name(topic), partition): RecordsToDelete(offset)}
+        await self._ask(f"delete from {self.name(topic)}", lambda admin: admin.delete_records(cut))
 
     async def _ask(self, doing: str, question: Callable[[Any], Awaitable[T]]) -> T:
         refusal: Exception | None = None

@@ -45,6 +45,14 @@ class _KafkaLog:
     async def partitions(self, topic: Topic) -> Sequence[int]:
         return list(range(await self._cluster.partitions(topic, fresh=True)))
 
+    async def erase(
+        self, topic: Topic, partition: int, offsets: Sequence[int], first_kept: int | None
+    ) -> int:
+        leading = [offset for offset in offsets if first_kept is None or offset < first_kept]
+        if leading:
+            await self._cluster.delete_before(topic, partition, leading[-1] + 1)
+        return len(leading)
+
     def reader(
         self, topics: Collection[Topic], after: Positions | None = None
     ) -> AbstractAsyncContextManager[Reader]:
