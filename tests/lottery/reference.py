@@ -46,6 +46,7 @@ class Stage:
     def __init__(self, slacks, goes_up):
         self.m, self.goes_up = len(slacks), goes_up
         self.variables = [Variable(value, {t: 1.0}) for t, value in enumerate(slacks)]
+        self.weights = [1 + number for number in itertools.islice(stream(b"", "mark"), self.m)]
         self.starts, self.marks = 0, {}
         self.start()
 
@@ -68,7 +69,7 @@ class Stage:
     def mark(self, v):
         if v not in self.marks:
             loads = sorted(self.variables[v].load.items())
-            self.marks[v] = total(load * (1 + t / self.m) for t, load in loads)
+            self.marks[v] = total(load * self.weights[t] for t, load in loads)
         return self.marks[v]
 
     def next_option(self):

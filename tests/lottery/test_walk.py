@@ -183,7 +183,7 @@ def test_rounding_noise_never_decides_a_real_share(scarce, monkeypatch):
 
 def test_a_spoilt_inverse_is_noticed_before_it_moves_anything():
     state = basis.new_basis(np.array([0.25, 0.5]), 2)
-    state.value[2:], state.group[2:], state.mark[3], state.column[0] = 0.5, 2, 1.0, 1.0
+    state.value[2:], state.group[2:], state.mark[3], state.column[0] = 0.5, 2, state.mark[0], 1.0
     state.counts[basis.MOVES], state.levers[0, 1] = 1, 1e-6
     assert basis.step(state, 3, np.zeros(1)) == -1
     assert state.value.tolist() == [0.25, 0.5, 0.5, 0.5]
@@ -249,3 +249,28 @@ def test_a_result_that_breaks_the_bound_is_never_returned(monkeypatch):
     monkeypatch.setattr(Walk, "_finish", everyone_wins)
     with pytest.raises(RoundError, match="its own check"):
         walk(sections_of(a=1), odds_of({name: {(): 0.5, ("a",): 0.5} for name in "xy"}), b"")
+
+
+@pytest.mark.parametrize("spoilt", ["thin", "finish"])
+def test_either_stage_recovers_from_a_spoilt_inverse(spoilt, monkeypatch):
+    real, statuses, errors = getattr(stages, spoilt), [], []
+
+    def spoiling(state, *rest):
+        if state.counts[basis.MOVES]:
+            state.levers[:] *= 1.01
+        statuses.append(real(state, *rest))
+        return statuses[-1]
+
+    finish = Walk._finish
+
+    def watched(self, shares, *rest):
+        finish(self, shares, *rest)
+        errors.append(abs(shares.chance[shares.chance > 0] - 1).max())
+
+    monkeypatch.setattr(stages, spoilt, spoiling)
+    monkeypatch.setattr(Walk, "_finish", watched)
+    monkeypatch.setattr("fairseat.lottery.walk._NUMBERS_AT_ONCE", 3)
+    sections, odds = tight_odds(2, k=1, **KINDS["wide"])
+    assert all(overflow(sections, drawn) == 0 for drawn in draws(sections, odds, 20))
+    assert statuses.count(stages.NEEDS_START) > 20
+    assert max(errors) < 1e-5

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairseat.lottery import stream
 from fairseat.lottery.inner import inner
 from fairseat.market.kernel import Flags, Floats, Ints
 
@@ -76,7 +77,8 @@ def new_basis(slack: Floats, options: int) -> Basis:
     )
     basis.value[:rows] = slack
     basis.group[:rows] = -1
-    basis.mark[:rows] = 1.0 + np.arange(rows) / max(rows, 1)
+    # Weights with a pattern would let errors in different rows cancel.
+    basis.mark[:rows] = 1.0 + stream.numbers(b"", "mark", rows)
     basis.counts[END] = rows
     start(basis)
     return basis

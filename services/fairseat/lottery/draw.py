@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -100,6 +101,6 @@ def _check_belongs(market: Market, odds: Odds) -> None:
         raise InputError(f"the odds are not for this market: they leave out student {quoted(min(missing))}.")
     if extra := odds.lotteries.keys() - students:
         raise InputError(f"the odds are not for this market: it has no student {quoted(min(extra))}.")
-    named: set[str] = set().union(*(bundle for lottery in odds.lotteries.values() for bundle in lottery))
+    named = set(chain.from_iterable(chain.from_iterable(odds.lotteries.values())))
     if extra := named - market.catalogue.keys():
         raise InputError(f"the odds are not for this market: it has no section {quoted(min(extra))}.")

@@ -47,9 +47,13 @@ class Walk:
         if odds.reserved < 0:
             raise RoundError(f"the odds hold back {odds.reserved} seats, which is less than none")
         self.students = sorted(odds.lotteries)
-        lotteries = [sorted(odds.lotteries[student].items()) for student in self.students]
-        self._bundles = [bundle for lottery in lotteries for bundle, _ in lottery]
-        chance = np.array([chance for lottery in lotteries for _, chance in lottery], np.float64)
+        lotteries = [odds.lotteries[student] for student in self.students]
+        self._bundles: list[Bundle] = []
+        chances: list[float] = []
+        for lottery in lotteries:
+            self._bundles += (bundles := sorted(lottery))
+            chances += map(lottery.__getitem__, bundles)
+        chance = np.array(chances, np.float64)
         self._first = _offsets([len(lottery) for lottery in lotteries])
         self._owner = np.repeat(np.arange(len(lotteries)), np.diff(self._first))
         sizes = np.fromiter(map(len, self._bundles), np.int64)
