@@ -49,16 +49,17 @@ def new_scratch() -> Scratch:
 
 
 @kernel
-def _bound(work: Scratch, group: Ints, overlap: Flags, timed: bool, depth: int, room: int) -> float:
+def _bound(clashes: Clashes, work: Scratch, timed: bool, depth: int, room: int) -> float:
     """The best `room` options left at this depth, taking one of each course, or of each meeting pattern."""
     total, taken = 0.0, 0
     for n in range(work.at[depth], work.ends[depth]):
         if taken == room:
             break
         option = work.options[depth, n]
-        key = group[work.section[option]]
+        s = work.section[option]
+        key = clashes.pattern[s] if timed else clashes.course[s]
         fresh = True
-        if not timed or overlap[key, key]:
+        if not timed or clashes.overlap[key, key]:
             for earlier in range(taken):
                 fresh &= work.seen[earlier] != key
         if fresh:
@@ -109,15 +110,15 @@ def best_sum(
     work.need[0] = 0.0
     rooms = np.empty(_DEPTH, np.int64)
     rooms[0] = max_courses
-    depth, size, value, steps = 0, 0, 0.0, 0
+    depth = work.at[0]  # A literal 0 would have numba compile every callee twice.
+    size, value, steps = 0, 0.0, 0
     while steps < _STEPS:
         room, need = rooms[depth], work.need[depth]
         steps += work.ends[depth] - work.at[depth] + 1
-        if (
-            work.at[depth] == work.ends[depth]
-            or _bound(work, clashes.course, clashes.overlap, False, depth, room) <= need
-            or _bound(work, clashes.pattern, clashes.overlap, True, depth, room) <= need
-        ):
+        hopeful = work.at[depth] < work.ends[depth]
+        for timed in (False, True):
+            hopeful = hopeful and _bound(clashes, work, timed, depth, room) > need
+        if not hopeful:
             if depth == 0:
                 return size, value, True
             depth -= 1
@@ -149,7 +150,7 @@ def best_open(tables: Tables, work: Scratch, kind: int, is_open: Flags) -> tuple
             size += 1
         if first + size == tables.member_start[b + 1]:
             return size, tables.listed_value[b], True
-    candidates = 0
+    candidates = int(np.int64(0))  # Not a literal, for which numba would compile the search a second time.
     for entry in range(tables.rated_start[kind], tables.rated_start[kind + 1]):
         if is_open[tables.rated_section[entry]]:
             work.section[candidates] = tables.rated_section[entry]
