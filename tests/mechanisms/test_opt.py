@@ -10,7 +10,7 @@ from fairseat.market.errors import InputError
 from fairseat.market.market import Market
 from fairseat.market.model import LANGUAGES, Capacity, Section, Student
 from fairseat.mechanisms.envy import measure
-from fairseat.mechanisms.opt import opt, proven_bound
+from fairseat.mechanisms.opt import opt, proven_bound, solve
 from tests.markets import market_of, small_market, utilities, worth_of
 
 
@@ -82,6 +82,21 @@ def test_opt_reaches_the_value_of_the_whole_lp_on_real_ratings(shared):
     market = read_market(shared / "data" / "umass-small")
     odds = opt(market)
     assert odds.certificate.share == pytest.approx(0.653138, abs=1e-6)
+    assert odds.certificate.gap <= 1e-6
+    assert_publishable(market, odds)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_opt_agrees_with_the_whole_lp_when_the_first_order_method_goes_first(seed, monkeypatch):
+    monkeypatch.setattr(solve, "_WORTH_SCOUTING", 0)
+    market = small_market(seed, students=14, weights=seed % 2)
+    assert_optimal(market, opt(market, gap=0))
+
+
+def test_opt_is_proven_optimal_on_a_real_market_with_scarce_seats(shared):
+    market = read_market(shared / "data" / "umass-scarce")
+    odds = opt(market)
+    assert odds.certificate.share >= 0.92062
     assert odds.certificate.gap <= 1e-6
     assert_publishable(market, odds)
 

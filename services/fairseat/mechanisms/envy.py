@@ -111,6 +111,24 @@ def _holders(lotteries: Lotteries, sections: int) -> Holders:
 
 
 @kernel
+def plain_worth(tables: Tables, work: Scratch, kind: int, held: Flags) -> float:
+    """The sum of the type's best ratings among the held sections, or -1 if only a search can value them."""
+    clashes, size, value, credits = tables.clashes, 0, 0.0, tables.max_credits[kind]
+    fits = tables.listed_start[kind] == tables.listed_start[kind + 1]
+    for entry in range(tables.rated_start[kind], tables.rated_start[kind + 1]):
+        s = tables.rated_section[entry]
+        if held[s] and size < tables.max_courses[kind]:
+            for n in range(size):
+                fits &= clashes.course[s] != clashes.course[work.found[n]]
+                fits &= not clashes.overlap[clashes.pattern[s], clashes.pattern[work.found[n]]]
+            work.found[size] = s
+            size += 1
+            value += tables.rated_value[entry]
+            credits -= clashes.credits[s]
+    return value if fits and credits >= 0.0 else -1.0
+
+
+@kernel
 def _expected(
     tables: Tables, work: Scratch, lotteries: Lotteries, is_open: Flags, kind: int, lottery: int
 ) -> float:
@@ -119,7 +137,10 @@ def _expected(
     for b in range(lotteries.start[lottery], lotteries.start[lottery + 1]):
         for n in range(lotteries.member_start[b], lotteries.member_start[b + 1]):
             is_open[lotteries.member[n]] = True
-        total += lotteries.probability[b] * best_open(tables, work, kind, is_open)[1]
+        worth = plain_worth(tables, work, kind, is_open)
+        if worth < 0.0:
+            worth = best_open(tables, work, kind, is_open)[1]
+        total += lotteries.probability[b] * worth
         for n in range(lotteries.member_start[b], lotteries.member_start[b + 1]):
             is_open[lotteries.member[n]] = False
     return total

@@ -16,6 +16,7 @@ from fairseat.market import limits
 from fairseat.market.kernel import Flags, Floats, Ints, kernel
 from fairseat.market.search import Scratch, best_open, new_scratch
 from fairseat.market.tables import Clashes, Tables
+from fairseat.mechanisms.envy import plain_worth
 from fairseat.mechanisms.opt.problem import Duals, Problem
 
 STEPS = 5 * limits.SEARCH_STEPS
@@ -258,9 +259,13 @@ def _search(
         loss[depth] = 0.0
         for n in range(awkward):
             envier = terms.envier[tree.awkward[n]]
-            loss[depth] += terms.multiplier[tree.awkward[n]] * best_open(tables, work, envier, tree.held)[1]
-            # Under a credit limit, the envier's own search may try every subset.
-            steps -= size + (1 << depth if tables.max_credits[envier] < np.inf else 0)
+            worth = plain_worth(tables, work, envier, tree.held)
+            if worth < 0.0:
+                worth = best_open(tables, work, envier, tree.held)[1]
+                # Under a credit limit, the envier's own search may try every subset.
+                steps -= 1 << depth if tables.max_credits[envier] < np.inf else 0
+            loss[depth] += terms.multiplier[tree.awkward[n]] * worth
+            steps -= size
         if gained[0, depth] - loss[depth] > best.profit[kind]:
             best.profit[kind] = gained[0, depth] - loss[depth]
             for n in range(best.sections.shape[1]):

@@ -23,6 +23,8 @@ class Columns(NamedTuple):
     value: Floats
     probability: Floats
     basic: Flags
+    idle: Ints
+    """For how many steps it has been of no use."""
 
 
 class Envies(NamedTuple):
@@ -33,6 +35,7 @@ class Envies(NamedTuple):
     multiplier: Floats
     tight: Flags
     """Whether the row's slack is out of the basis."""
+    idle: Ints
 
 
 class Matrix(NamedTuple):
@@ -42,6 +45,10 @@ class Matrix(NamedTuple):
     column: Ints
     entry: Floats
     limit: Floats
+
+    def excess(self, probability: Floats) -> Floats:
+        """By how much each row is over its limit."""
+        return np.bincount(self.row, self.entry * probability[self.column], len(self.limit)) - self.limit
 
 
 _Table = TypeVar("_Table", Columns, Envies)
@@ -57,8 +64,14 @@ def _joined(first: _Table, second: _Table) -> _Table:
 
 def columns_of(problem: Problem, kind: Ints, sections: Ints, probability: Floats) -> Columns:
     value = expected(problem.values, _each_alone(sections), kind, np.arange(len(kind)))
-    columns = Columns(kind, sections, value, probability, np.zeros(len(kind), np.bool_))
+    columns = Columns(kind, sections, value, probability, np.zeros(len(kind), np.bool_), np.zeros_like(kind))
     return pick(columns, np.argsort(kind, kind="stable"))
+
+
+def _envies_of(envier: Ints, envied: Ints) -> Envies:
+    return Envies(
+        envier, envied, np.zeros(len(envier)), np.zeros(len(envier), np.bool_), np.zeros_like(envier)
+    )
 
 
 def lotteries_of(problem: Problem, columns: Columns) -> tuple[Lotteries, Floats]:
@@ -88,19 +101,27 @@ class Program:
     @classmethod
     def of(cls, problem: Problem, columns: Columns) -> Self:
         nobody, sections = np.zeros(0, np.int64), len(problem.seats)
-        envies = Envies(nobody, nobody, np.zeros(0), np.zeros(0, np.bool_))
         full, certain = np.zeros(sections, np.bool_), np.zeros(len(problem.weight), np.bool_)
-        return cls(problem, columns, envies, np.zeros(sections), full, certain)
+        return cls(problem, columns, _envies_of(nobody, nobody), np.zeros(sections), full, certain)
 
     @property
     def duals(self) -> Duals:
         return Duals(self.price, self.envies.envier, self.envies.envied, self.envies.multiplier)
 
     @property
+    def dual(self) -> Floats:
+        """One value for each row of the matrix."""
+        return np.concatenate((self.price, self.envies.multiplier))
+
+    @property
     def objective(self) -> Floats:
         return self.problem.weight[self.columns.kind] * self.columns.value
 
     @property
+    def share(self) -> float:
+        return float((self.objective * self.columns.probability).sum() / self.problem.scale)
+
+    @cached_property
     def start(self) -> Ints:
         """Type t has columns start[t] up to start[t + 1]."""
         return np.searchsorted(self.columns.kind, np.arange(len(self.problem.weight) + 1))
@@ -129,9 +150,9 @@ class Program:
             np.concatenate((seats, np.zeros(len(self.envies.envier)))),
         )
 
-    def profits(self, matrix: Matrix) -> tuple[Floats, Floats]:
+    def profits(self) -> tuple[Floats, Floats]:
         """The profit of each column at the dual values, and each type's greatest, which is at least 0."""
-        dual = np.concatenate((self.price, self.envies.multiplier))
+        matrix, dual = self.matrix, self.dual
         cost = np.bincount(matrix.column, matrix.entry * dual[matrix.row], len(self.columns.kind))
         profit, greatest = self.objective - cost, np.zeros(len(self.problem.weight))
         np.maximum.at(greatest, self.columns.kind, profit)
@@ -146,7 +167,13 @@ class Program:
         pairs = (kind * types + felt.rival)[felt.rival >= 0], (drawn.rival * types + kind)[drawn.rival >= 0]
         new = np.setdiff1d(np.concatenate(pairs), self.envies.envier * types + self.envies.envied)
         new = new[new // types != new % types]
-        return Envies(new // types, new % types, np.zeros(len(new)), np.zeros(len(new), np.bool_))
+        return _envies_of(new // types, new % types)
+
+    def at(self, **solution: Any) -> Self:
+        """The same columns and rows at another solution."""
+        moved = replace(self, **solution)
+        vars(moved)["matrix"] = self.matrix
+        return moved
 
     def with_envies(self, envies: Envies) -> Self:
         return replace(self, envies=_joined(self.envies, envies))
