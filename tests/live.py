@@ -25,6 +25,19 @@ from fairseat.runtime.log import Message
 TOKEN = "the-registrars-token"
 
 
+RIVALS = {
+    "courses": "section,capacity\na,1\nb,1",
+    "ratings": "student,section,rating\nann,a,3\nann,b,1\nbob,a,3\nbob,b,2",
+}
+
+
+def folder_with(folder, **tables):
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in tables.items():
+        (folder / f"{name}.csv").write_text(text + "\n")
+    return folder
+
+
 class Ran(NamedTuple):
     status: int
     out: str

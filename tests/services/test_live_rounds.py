@@ -1,24 +1,23 @@
 """Whole rounds through `fairseat serve`, on both logs."""
 
+import base64
 import csv
 import json
 import subprocess
 import sys
-import uuid
 
+import httpx
 import pytest
 
 from fairseat.events.results import RoundCompleted, StudentResult
+from fairseat.events.submissions import Withdrawal
 from fairseat.events.topics import Topic
-from tests.live import Server, eventually, fairseat
+from tests.live import RIVALS, Server, eventually, fairseat, folder_with
 
 
-@pytest.fixture(scope="module", params=["embedded", "kafka"])
-def server(request, tmp_path_factory):
-    settings = {}
-    if request.param == "kafka":
-        settings = {"kafka": request.getfixturevalue("kafka").address, "kafka_prefix": f"{uuid.uuid4().hex}."}
-    with Server(tmp_path_factory.mktemp("serve"), **settings) as running:
+@pytest.fixture(scope="module")
+def server(log_settings, tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("serve"), **log_settings()) as running:
         yield running
         assert running.stop() == 0
 
@@ -59,3 +58,109 @@ def test_umass_scarce_runs_as_a_live_round(server, mechanism, shared, tmp_path):
     about_it = [line["event"] for line in server.logs() if line.get("round") == name]
     assert {"round opened", "judged submissions", "round sealed", "odds published"} <= set(about_it)
     assert "DEPT" not in server.log_file.read_text()
+
+
+def test_every_student_on_the_roster_gets_a_result_and_an_empty_one_has_its_reason(server, tmp_path):
+    market = folder_with(
+        tmp_path / "market",
+        courses="section,capacity\na,1\nb,1\nshut,0",
+        students="student\nrival1\nrival2\nreviser\nleaver\nsilent\ntypist\nfussy",
+        ratings="student,section,rating\nrival1,a,1\nrival2,a,1\nreviser,a,1\nleaver,a,1\ntypist,A,1\nfussy,shut,1",
+    )
+    assert server.round("open", "reasons", market).status == 0
+    refused = server.round("submit", "reasons", market)
+    assert (refused.status, refused.out) == (2, "Round reasons accepted 5 of 6 submissions.\n")
+    assert (
+        refused.err == 'student "typist": preferences.ratings: there is no section "A". Did you mean "a"?\n'
+    )
+    server.append(Topic.SUBMISSIONS, b"\x00garbage")
+    revision = folder_with(tmp_path / "revision", ratings="student,section,rating\nreviser,b,1")
+    assert server.round("submit", "reasons", revision).status == 0
+    assert server.round("withdraw", "reasons", "leaver").status == 0
+    assert server.round("results", "reasons", "--out", tmp_path / "out").status == 1
+    assert "4 submitted, 1 withdrew; 7 on the roster" in server.round("close", "reasons").out
+    assert server.round("submit", "reasons", revision).status == 2
+    assert server.round("results", "reasons", "--out", tmp_path / "out", "--wait").status == 0
+
+    results = [e for e in server.events(Topic.RESULTS) if e.round == "reasons"][:-1]
+    found = {r.student: r.reason.code if r.reason else r.sections for r in results}
+    assert {found.pop("rival1"), found.pop("rival2")} == {("a",), "lost-draw"}
+    assert found == {
+        "reviser": ("b",),
+        "leaver": "withdrew",
+        "silent": "no-submission",
+        "typist": "rejected",
+        "fussy": "no-options",
+    }
+    (letter,) = server.events(Topic.DEAD_LETTERS)
+    assert (letter.reason[:14], base64.b64decode(letter.data)) == ("it is not JSON", b"\x00garbage")
+
+
+def test_a_round_closes_by_itself_at_its_deadline_even_with_nobody_in_it(server, tmp_path):
+    market = folder_with(tmp_path, **RIVALS)
+    assert server.round("open", "timed", market, "--closes-at", "4s").status == 0
+    assert server.round("results", "timed", "--out", tmp_path / "out", "--wait").status == 0
+    (late,) = server.client.submit([Withdrawal(id="1", round="timed", student="ann")])
+    assert "it is late" in late.reason
+    assert fairseat("verify", tmp_path / "out").status == 0
+
+
+def test_a_receipt_proves_the_last_submission_and_its_result_from_the_public_record(server, tmp_path):
+    market = folder_with(tmp_path, **RIVALS)
+    server.round("open", "receipts", market)
+    server.round("submit", "receipts", market, "--receipts", tmp_path / "first")
+    (market / "ratings.csv").write_text("student,section,rating\nann,b,1")
+    server.round("submit", "receipts", market, "--receipts", tmp_path / "second")
+    server.round("close", "receipts")
+    server.round("results", "receipts", "--out", tmp_path / "out", "--wait")
+    public = tmp_path / "public.json"
+    public.write_bytes(httpx.get(f"{server.url}/v1/rounds/receipts/public.json", trust_env=False).content)
+    assert public.read_text() == (tmp_path / "out/public.json").read_text()
+
+    def checked(receipt):
+        return fairseat("verify", public, "--receipt", tmp_path / receipt)
+
+    assert 'what "ann" sent as revision 2 counted, and they got "b"' in checked("second/ann.json").out
+    assert 'what "bob" sent as revision 1 counted, and they got "a"' in checked("first/bob.json").out
+    assert "counted something else" in checked("first/ann.json").err
+    (tmp_path / "forged.json").write_text((tmp_path / "first/bob.json").read_text().replace('"bob"', '"eve"'))
+    assert checked("forged.json")[::2] == (
+        1,
+        'The check "receipt" failed: the receipt is not signed by this round\'s key.\n',
+    )
+
+
+def test_a_ceremony_round_waits_for_its_value(server, tmp_path):
+    market = folder_with(tmp_path, **RIVALS)
+    assert server.round("open", "rite", market, "--seed-source", "ceremony").status == 2
+    server.round("open", "rite", market, "--seed-source", "ceremony", "--ceremony", "Friday's lottery")
+    server.round("submit", "rite", market)
+    assert server.round("ceremony", "rite", "too soon").status == 2
+    server.round("close", "rite")
+    eventually(lambda: server.client.status("rite").state == "odds-published")
+    assert "the ceremony's value: Friday's lottery" in server.round("status", "rite").out
+    assert server.round("ceremony", "rite", "4 8 15").status == 0
+    assert server.round("results", "rite", "--out", tmp_path / "out", "--wait").status == 0
+    assert 'If "4 8 15" is the true value' in fairseat("verify", tmp_path / "out").out
+
+
+def test_a_cancelled_round_gives_no_result(server, tmp_path):
+    server.round("open", "off", folder_with(tmp_path, **RIVALS))
+    assert server.round("cancel", "off").status == 0
+    waited = server.round("results", "off", "--out", tmp_path / "out", "--wait")
+    assert (waited.status, waited.err) == (1, "Round off has no result: it is cancelled.\n")
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_killed_server_loses_nothing_and_never_draws_twice(server, tmp_path):
+    market = folder_with(tmp_path, **RIVALS)
+    for step in (["open", "hardy", market], ["submit", "hardy", market], ["close", "hardy"]):
+        assert server.round(*step).status == 0
+    for out in ("first", "second"):
+        server.kill()
+        server.start()
+        assert server.round("results", "hardy", "--out", tmp_path / out, "--wait").status == 0
+    assert (tmp_path / "first/audit.json").read_text() == (tmp_path / "second/audit.json").read_text()
+    assert server.client.status("hardy").submitted == 2
+    for topic, events in ((Topic.VERDICTS, 2), (Topic.ODDS, 1), (Topic.DRAWS, 1), (Topic.RESULTS, 3)):
+        assert sum(event.round == "hardy" for event in server.events(topic)) == events
