@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+MARKET ?= ../shared/data/umass-scarce
 KERNELS := $(shell grep -rl --include='*.py' '^@kernel' services)
 
 .PHONY: demo test lint kafka schemas benchmark
@@ -17,6 +18,12 @@ lint: .venv/tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+schemas: .venv/product
+	$(BIN)/python -m schemas.generator
+
+benchmark: .venv/product .venv/kernels .venv/peer/installed
+	$(BIN)/python -m benchmarks $(MARKET) --peer-python .venv/peer/bin/python
+
 kafka:
 	$(PYTHON) deploy/kafka/local_kafka.py
 
@@ -32,6 +39,12 @@ $(BIN)/python:
 .venv/tools: .venv/product
 	@echo "Installing the development tools"
 	@$(INSTALL) --editable '.[dev]'
+	@touch $@
+
+# fairpyx needs an older numpy than fairseat, so it has an environment of its own.
+.venv/peer/installed: benchmarks/peer-constraints.txt | $(BIN)/python
+	@$(PYTHON) -m venv .venv/peer
+	@.venv/peer/bin/python -m pip install --quiet --disable-pip-version-check --constraint $< fairpyx
 	@touch $@
 
 # numba renews a cached kernel when its own file changes, but not when a kernel that it calls does.
