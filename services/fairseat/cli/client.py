@@ -72,10 +72,10 @@ class Client:
 
     def wait(self, round_id: str, until: State, seen: Callable[[RoundStatus], None]) -> RoundStatus:
         """Wait for this state or a later one. Raises RoundError if the round fails or is cancelled."""
-        order = list(State)
+        order, started = list(State), time.monotonic()
         while order.index((status := self.status(round_id)).state) < order.index(until):
             seen(status)
-            time.sleep(0.1)
+            time.sleep(min(0.05 + (time.monotonic() - started) / 50, 2))
         if status.state not in (until, State.DRAWN):
             raise no_result(status)
         return status

@@ -3,7 +3,6 @@
 import asyncio
 import multiprocessing
 import os
-import resource
 import signal
 import threading
 import traceback
@@ -95,6 +94,8 @@ def _work(
     threading.Thread(target=_die_with_parent, daemon=True).start()
     try:
         if memory_mib is not None:
+            import resource  # Windows lacks it, and the commands that need no services import this module.
+
             resource.setrlimit(resource.RLIMIT_DATA, (memory_mib << 20, memory_mib << 20))
         sender.send(("result", function(*arguments)))
     except MemoryError:
