@@ -1,0 +1,34 @@
+"""A short run of the fault harness. `make faults` is the long one."""
+
+from collections import Counter
+
+from tests.faults.harness import Harness
+from tests.faults.schedule import FAULTS, STAGES, Schedule, schedule_of
+from tests.faults.site import EMBEDDED, ONE_BROKER, THREE_BROKERS
+
+BAD_INPUT = tuple(name for name, fault in FAULTS.items() if fault.stage not in STAGES)
+SHORT_RUN = [
+    Schedule(
+        1, THREE_BROKERS, ("two intakes, one frozen while open", "one broker of three lost while drawing")
+    ),
+    Schedule(2, ONE_BROKER, ("deadline while everything is down", "SIGKILL mid-publish of the results")),
+    Schedule(3, ONE_BROKER, ("two mechanism workers on one round", *BAD_INPUT), is_large=True),
+    Schedule(4, EMBEDDED, ("full disk while open", "SIGKILL of mechanism while solving")),
+    Schedule(5, EMBEDDED, ("solver out of memory",)),
+    Schedule(6, EMBEDDED, ("solver killed",)),
+]
+
+
+def test_nothing_is_lost_and_no_round_has_two_results_under_faults(make_kafka, tmp_path):
+    harness = Harness(SHORT_RUN, tmp_path)
+    harness.run(lanes=3)
+    assert [line for run in harness.runs for line in run.violations] == []
+    assert harness.has_passed
+    landed = {name for run in harness.runs for name, has_landed in run.landed.items() if has_landed}
+    assert landed == {name for schedule in SHORT_RUN for name in schedule.faults}
+
+
+def test_a_seed_names_a_schedule_and_the_first_200_try_every_fault():
+    schedules = [schedule_of(seed) for seed in range(200)]
+    assert schedules == [schedule_of(seed) for seed in range(200)]
+    assert Counter(name for schedule in schedules for name in schedule.faults).keys() == FAULTS.keys()
