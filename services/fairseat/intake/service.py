@@ -71,19 +71,22 @@ class _Leader:
                     await self._seal(round_)
 
     async def _answer_inbox(self) -> None:
-        """Answer the submissions in hand, after every command that could bear on them."""
+        """Answer the submissions in hand, after every submission and command that could bear on them."""
         if not self._inbox:
             return
-        submissions = [record for record in self._inbox if record.topic == Topic.SUBMISSIONS]
-        newer = await self._follower.catch_up([Topic.COMMANDS])
-        commands = [record for record in self._inbox + newer if record.topic == Topic.COMMANDS]
-        self._inbox = [record for record in newer if record.topic == Topic.SUBMISSIONS]
+        horizon = max((r.appended_at for r in self._inbox if r.topic == Topic.SUBMISSIONS), default=-1)
+        # Only the first copy of a submission is judged, and it may lie in a partition that is read later.
+        self._inbox += await self._follower.catch_up([Topic.SUBMISSIONS, Topic.COMMANDS])
+        timed = _in_order_of_time([record for record in self._inbox if record.topic == Topic.SUBMISSIONS])
+        commands = [record for record in self._inbox if record.topic == Topic.COMMANDS]
+        submissions = [record for time, record in timed if time <= horizon]
+        self._inbox = [record for time, record in timed if time > horizon]
         if commands and any(
             r.state not in (State.OPEN, State.DRAWN, State.CANCELLED) for r in self._follower.history
         ):
             self._inbox += await self._follower.catch_up(_WORKERS)
 
-        records = commands + _in_order_of_time(submissions)
+        records = commands + submissions
         for start in range(0, len(records), _RECORDS_PER_COMMIT):
             events = await asyncio.to_thread(self._answer, records[start : start + _RECORDS_PER_COMMIT])
             await self._commit(events)
@@ -122,14 +125,14 @@ class _Leader:
             _account_for(self._context, events)
 
 
-def _in_order_of_time(records: Sequence[Record]) -> list[Record]:
+def _in_order_of_time(records: Sequence[Record]) -> list[tuple[int, Record]]:
     """Merge the partitions by append time, keeping each in its own order even if its clock stepped back."""
     latest: dict[int, int] = {}
     times = []
     for record in records:
         latest[record.partition] = max(latest.get(record.partition, 0), record.appended_at)
         times.append(latest[record.partition])
-    return [records[n] for n in sorted(range(len(records)), key=times.__getitem__)]
+    return sorted(zip(times, records, strict=True), key=lambda timed: timed[0])
 
 
 def _account_for(context: Context, events: Sequence[Event]) -> None:
