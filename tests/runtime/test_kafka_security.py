@@ -1,8 +1,12 @@
 """TLS, SASL and the documented ACLs, against one broker that asks for all of them."""
 
 import asyncio
+import json
 import re
-from dataclasses import replace
+import subprocess
+import sys
+from contextlib import ExitStack
+from dataclasses import asdict, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -12,16 +16,22 @@ from aiokafka.protocol.admin import CreateAclsRequest
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
+from prometheus_client.parser import text_string_to_metric_families
 
+from fairseat.events.codec import event_of
+from fairseat.events.history import State
 from fairseat.events.topics import Topic
 from fairseat.market.errors import InputError
 from fairseat.runtime.kafka import KafkaSettings, open_kafka_log
 from fairseat.runtime.log import LogError
+from tests.live import Server, environment, eventually
 from tests.runtime.support import everything, messages, persistently, values
+from tests.schemas.published import EVENTS, example, topics_of
 
 TOPIC, GROUP, TRANSACTIONAL_ID = 2, 3, 5
-READ, WRITE, CREATE, DESCRIBE, DESCRIBE_CONFIGS = 3, 4, 5, 8, 10
+READ, WRITE, CREATE, DELETE, DESCRIBE, DESCRIBE_CONFIGS = 3, 4, 5, 6, 8, 10
 LITERAL, PREFIXED, ALLOW = 3, 4, 3
+SERVICES = ("intake", "mechanism", "implementer", "gateway")
 
 
 def documented_acls():
@@ -47,12 +57,14 @@ def make_certificate(folder, name):
     return files
 
 
-async def grant(address):
+async def grant(address, prefix, parties):
     grants = [("creator", TOPIC, "*", CREATE), ("creator", TOPIC, "*", DESCRIBE)]
-    for party, (reads, writes, groups, ids) in ACLS.items():
+    for party in parties:
+        reads, writes, groups, ids = ACLS[party]
         grants += [(party, TOPIC, name, READ) for name in reads]
         grants += [(party, TOPIC, name, WRITE) for name in writes]
-        grants += [(party, TOPIC, name, DESCRIBE_CONFIGS) for name in {*reads, *writes} if groups]
+        grants += [(party, TOPIC, name, DESCRIBE_CONFIGS) for name in {*reads, *writes} if party in SERVICES]
+        grants += [(party, TOPIC, name, DELETE) for name in reads if party == "eraser"]
         grants += [(party, GROUP, name, READ) for name in groups]
         grants += [(party, TRANSACTIONAL_ID, name, WRITE) for name in ids]
     admin = AIOKafkaAdminClient(bootstrap_servers=address)
@@ -61,7 +73,7 @@ async def grant(address):
         answer = await admin._send_request(
             CreateAclsRequest(
                 resource_type=kind,
-                resource_name="fairseat." + name.removesuffix("*"),
+                resource_name=prefix + name.removesuffix("*"),
                 resource_pattern_type_filter=PREFIXED if name.endswith("*") else LITERAL,
                 principal=f"User:{party}",
                 host="*",
@@ -78,9 +90,11 @@ def secure(make_kafka, tmp_path_factory):
     cert, key = make_certificate(tmp_path_factory.mktemp("tls"), "client")
     users = {party: f"{party}-secret" for party in [*ACLS, "creator"]}
     with make_kafka(users=users, tls=True, client_ca=cert, authorizer=True) as kafka:
-        asyncio.run(grant(kafka.admin_address))
-        yield lambda party: KafkaSettings(
+        asyncio.run(grant(kafka.admin_address, "early.", ["registrar", "eraser"]))
+        asyncio.run(grant(kafka.admin_address, "fairseat.", ACLS))
+        yield lambda party, prefix="fairseat.": KafkaSettings(
             kafka.address,
+            prefix=prefix,
             security_protocol="SASL_SSL",
             sasl_username=party,
             sasl_password=users[party],
@@ -97,30 +111,89 @@ async def refusal(settings, kind=InputError):
     return str(caught.value)
 
 
-async def test_a_service_that_may_not_create_topics_works_once_another_has(secure):
-    async with open_kafka_log(secure("gateway")) as log:
+async def test_a_party_that_may_not_create_topics_works_once_another_has(secure):
+    async with open_kafka_log(secure("registrar", "early.")) as log:
         with pytest.raises(LogError, match="commands does not exist, and this user may not create it"):
             await log.append(messages(Topic.COMMANDS, b"early"))
-        async with open_kafka_log(secure("creator")):
+        async with open_kafka_log(secure("creator", "early.")):
             await persistently(lambda: log.append(messages(Topic.COMMANDS, b"later")))
-    async with open_kafka_log(secure("intake")) as log:
+    async with open_kafka_log(secure("eraser", "early.")) as log:
         assert b"later" in values(await everything(log, Topic.COMMANDS))
 
 
+def variables(settings):
+    given = asdict(settings)
+    return {"kafka": given.pop("servers")} | {f"kafka_{name}": value for name, value in given.items()}
+
+
+def using(settings, use):
+    async def run():
+        async with open_kafka_log(settings) as log:
+            return await use(log)
+
+    return asyncio.run(run())
+
+
+def send(settings, topic, *events):
+    using(settings, lambda log: log.append(messages(topic, *(json.dumps(e).encode() for e in events))))
+
+
+def read(settings):
+    """All that the party is documented to read."""
+    topics = [Topic(name) for name in ACLS[settings.sasl_username][0]]
+    return [json.loads(value) for value in values(using(settings, lambda log: everything(log, *topics)))]
+
+
+def topics_followed(server):
+    families = text_string_to_metric_families(server.http.get("/metrics").text)
+    return {s.labels["topic"] for f in families for s in f.samples if s.name == "fairseat_consumer_lag"}
+
+
+def test_a_whole_round_runs_with_each_party_under_only_its_documented_acls(secure, tmp_path):
+    using(secure("creator"), lambda log: log.partitions(Topic.SUBMISSIONS))
+    first, *others = EVENTS["submission"]["examples"]
+    servers = {name: Server(tmp_path / name, only=name, **variables(secure(name))) for name in SERVICES}
+    gateway = servers["gateway"].client
+    with ExitStack() as running:
+        for server in servers.values():
+            running.push(server).start(wait=False)
+        for server in servers.values():
+            eventually(server.is_ready)
+
+        send(secure("registrar"), Topic.COMMANDS, example("open-round"))
+        send(secure("portal"), Topic.SUBMISSIONS, *others, "not an event")
+        assert all(verdict.accepted for verdict in gateway.submit([event_of(Topic.SUBMISSIONS, first)]))
+        gateway.command(event_of(Topic.COMMANDS, example("close-round")))
+        eventually(lambda: gateway.status("autumn").state == State.DRAWN, 600)
+
+        assert gateway.outcome("autumn").report.students == 4
+        assert [event["accepted"] for event in read(secure("portal")) if "receipt" in event] == [True] * 4
+        assert [event["type"] for event in read(secure("subscriber"))].count("student-result") == 4
+        assert {"command-answered", "dead-letter"} <= {event["type"] for event in read(secure("registrar"))}
+        for name, server in servers.items():
+            replayed_only = {"rounds", "secrets"} if name == "intake" else set()
+            assert topics_followed(server) | replayed_only == set(ACLS[name][0]) - {"assignments"}, name
+
+        erase = [sys.executable, "-m", "fairseat", "erase", "autumn", "--export", tmp_path / "export"]
+        erased = subprocess.run(erase, env=environment(**variables(secure("eraser"))), capture_output=True)
+        assert erased.returncode == 0, erased.stderr
+        assert [event for event in read(secure("portal")) if "student" in event] == []
+        for server in servers.values():
+            assert server.stop() == 0
+            assert "ACL" not in server.log_file.read_text()
+
+
 @pytest.mark.parametrize("party", ACLS)
-async def test_the_documented_acls_let_a_party_do_its_job_and_no_more(secure, party):
-    reads, writes, groups, ids = ACLS[party]
-    async with open_kafka_log(secure("creator")), open_kafka_log(secure(party)) as log:
-        output = [message for topic in writes for message in messages(Topic(topic), party.encode())]
-        assert len(await log.append(output)) == len(writes)
-        for name in ids:
-            async with log.writer(name.replace("*", "autumn")) as writer:
-                await writer.commit(output)
-        for group in groups:
-            async with log.share(group) as share:
-                assert share.owns("autumn")
-        if readable := [topic for topic in Topic if topic in reads]:
-            await everything(log, *readable)
+def test_the_documented_acls_are_the_operations_of_the_asyncapi_document(party):
+    reads, writes, *_ = ACLS[party]
+    assert set(reads) - {"assignments"} == topics_of(party, "receive")
+    assert set(writes) == topics_of(party, "send")
+
+
+async def test_a_portal_is_refused_every_other_topic(secure):
+    reads, writes, *_ = ACLS["portal"]
+    async with open_kafka_log(secure("creator")), open_kafka_log(secure("portal")) as log:
+        await log.append(messages(Topic.SUBMISSIONS, b"a reader of an empty topic would fetch nothing"))
         for topic in Topic:
             if topic not in writes:
                 with pytest.raises(LogError, match="ACLs deny this user the topic"):
