@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 MARKET ?= ../shared/data/umass-scarce
-KERNELS := $(shell grep -rl --include='*.py' '^@kernel' services)
+KERNELS := $(shell grep -rl --include='*.py' -e '^@kernel' -e '^@inner' services)
 
 .PHONY: demo test lint kafka schemas benchmark
 

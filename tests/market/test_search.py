@@ -45,8 +45,6 @@ def test_the_last_of_500_choices_is_still_better_than_an_empty_place():
     values = market_of(dict.fromkeys(ranks, 1), "choices", 5, ann=ranks).valuations
     is_open = np.isin(np.arange(500), [0, 498, 499])
     assert values.best(0, is_open) == (0, 498, 499)
-    assert values.prefers(0, (0, 498), (0, 499))
-    assert not values.prefers(0, (0, 499), (0, 499))
 
 
 def test_a_timetable_ranked_after_nothing_is_unwanted():

@@ -5,14 +5,15 @@ from fairseat.audit.terms import Mechanism
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity, Preferences, Section, Student
 
-_RATINGS = ({"a": 5.0, "b": 4.0}, {"b": 5.0, "c": 4.0}, {"a": 3.0, "c": 4.0}, {"a": 9.0, "b": 1.0, "c": 1.0})
+_STUDENTS = 110
+"""Enough types for OPT to take the path of a real market."""
 
 
 def warm_up(mechanism: Mechanism) -> None:
-    """Run a tiny round. OPT starts from NPS, so it warms both."""
+    """Run a small round. OPT starts from NPS, so it warms both."""
     students = (
-        Student(id=f"s{n}", max_courses=2, preferences=Preferences(ratings=ratings))
-        for n, ratings in enumerate(_RATINGS)
+        Student(id=f"s{n}", max_courses=2, preferences=Preferences(ratings={"a": 200, "b": 1 + n, "c": 50}))
+        for n in range(_STUDENTS if mechanism == Mechanism.OPT else 4)
     )
-    market = Market(sections=tuple(Section(id=s, capacity=1) for s in "abc"), students=tuple(students))
+    market = Market(sections=tuple(Section(id=s, capacity=3) for s in "abc"), students=tuple(students))
     allocate(market, mechanism, Capacity.STRICT, "", time_limit=3600)

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairseat.lottery import stream
-from fairseat.lottery.inner import inner
-from fairseat.market.kernel import Flags, Floats, Ints
+from fairseat.market.kernel import Flags, Floats, Ints, inner
 
 TINY = 1e-9
 """A smaller value is zero."""

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairseat.lottery.inner import inner
-from fairseat.market.kernel import Flags, Ints, kernel
+from fairseat.market.kernel import Flags, Ints, inner, kernel
 from fairseat.market.search import Scratch, best_open, new_scratch
 from fairseat.market.tables import Tables
 from fairseat.market.valuations import Valuations
@@ -110,7 +109,7 @@ def _has_news(wanted: Ints, first: int, end: int, is_open: Flags, opened: Ints, 
 
 @inner
 def _gains(tables: Tables, seats: _Seats, student: int, found: Ints, size: int) -> bool:
-    """As `Valuations.prefers`: equal values cancel first, so that a far lower choice still counts."""
+    """Whether `found` beats the student's seats. Equal values cancel, so a far lower choice counts."""
     change, kind = seats.change, seats.kind[student]
     for place in range(size):
         change[found[place]] += 1

@@ -8,8 +8,7 @@ Both stages return to their caller for more random numbers or a fresh basis, and
 from typing import NamedTuple
 
 from fairseat.lottery.basis import END, MOVES, NEXT, TINY, USED, Basis, key_of, step
-from fairseat.lottery.inner import inner
-from fairseat.market.kernel import Floats, Ints, kernel
+from fairseat.market.kernel import Floats, Ints, inner, kernel
 
 DONE, NEEDS_NUMBERS, NEEDS_START = range(3)
 HEAD, WAITING, UNDECIDED = range(3)

@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -20,3 +21,11 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(cache=True, nogil=True, fastmath=False)(function))
     except RuntimeError:  # There is no folder that can hold the cache.
         return cast(_Function, numba.njit(nogil=True, fastmath=False)(function))
+
+
+def inner(function: _Function) -> _Function:
+    """As `kernel`, for a step that only kernels call, and that makes no array.
+
+    With no wrapper for Python it compiles sooner, and it counts no references to the arrays that it is given.
+    """
+    return cast(_Function, register_jitable(fastmath=False, _nrt=False)(function))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairseat.market import limits
-from fairseat.market.kernel import Flags, Floats, Ints, kernel
+from fairseat.market.kernel import Flags, Floats, Ints, inner, kernel
 from fairseat.market.tables import Clashes, Tables
 
 TIE = 1e-12
@@ -31,6 +31,7 @@ class Scratch(NamedTuple):
     at: Ints
     need: Floats
     credits: Floats
+    rooms: Ints
     seen: Ints
 
 
@@ -44,11 +45,12 @@ def new_scratch() -> Scratch:
         at=np.zeros(_DEPTH, np.int64),
         need=np.zeros(_DEPTH),
         credits=np.zeros(_DEPTH),
+        rooms=np.zeros(_DEPTH, np.int64),
         seen=np.zeros(_DEPTH, np.int64),
     )
 
 
-@kernel
+@inner
 def _bound(clashes: Clashes, work: Scratch, timed: bool, depth: int, room: int) -> float:
     """The best `room` options left at this depth, taking one of each course, or of each meeting pattern."""
     total, taken = 0.0, 0
@@ -69,7 +71,7 @@ def _bound(clashes: Clashes, work: Scratch, timed: bool, depth: int, room: int) 
     return total
 
 
-@kernel
+@inner
 def _narrow(clashes: Clashes, work: Scratch, depth: int, room: int) -> int:
     """Take the option at this depth, and list for the next those that fit with it. Returns the room left."""
     taken = work.section[work.options[depth, work.at[depth]]]
@@ -93,7 +95,7 @@ def _narrow(clashes: Clashes, work: Scratch, depth: int, room: int) -> int:
     return room - 1
 
 
-@kernel
+@inner
 def best_sum(
     clashes: Clashes, work: Scratch, candidates: int, max_courses: int, max_credits: float
 ) -> tuple[int, float, bool]:
@@ -108,7 +110,7 @@ def best_sum(
     # need[d] is what the picks from depth d on must beat. Leaving out the picks before d keeps a small
     # gain visible beside a huge one.
     work.need[0] = 0.0
-    rooms = np.empty(_DEPTH, np.int64)
+    rooms = work.rooms
     rooms[0] = max_courses
     depth = work.at[0]  # A literal 0 would have numba compile every callee twice.
     size, value, steps = 0, 0.0, 0
@@ -140,7 +142,7 @@ def best_sum(
     return size, value, False
 
 
-@kernel
+@inner
 def best_open(tables: Tables, work: Scratch, kind: int, is_open: Flags) -> tuple[int, float, bool]:
     """As `best_sum`, for the best timetable of type `kind` among the open sections."""
     for b in range(tables.listed_start[kind], tables.listed_start[kind + 1]):
@@ -157,6 +159,12 @@ def best_open(tables: Tables, work: Scratch, kind: int, is_open: Flags) -> tuple
             work.gain[candidates] = tables.rated_value[entry]
             candidates += 1
     return best_sum(tables.clashes, work, candidates, tables.max_courses[kind], tables.max_credits[kind])
+
+
+@kernel
+def search(tables: Tables, work: Scratch, kind: int, is_open: Flags) -> tuple[int, float, bool]:
+    """`best_open`, for callers in Python."""
+    return best_open(tables, work, kind, is_open)
 
 
 @kernel

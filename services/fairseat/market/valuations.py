@@ -1,7 +1,6 @@
 """What every bundle is worth to every student, as a share of their best timetable."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import chain
 
@@ -9,11 +8,9 @@ import numpy as np
 
 from fairseat.market.kernel import Flags, Floats, Ints
 from fairseat.market.model import Bundle, Section, Student
-from fairseat.market.search import best_of_each, best_open, new_scratch
+from fairseat.market.search import best_of_each, new_scratch, search
 from fairseat.market.tables import Tables, clashes_of, starts
 from fairseat.market.tastes import Taste, taste_of
-
-_CLEARLY_MORE = 1 + 1e-9
 
 
 class Valuations:
@@ -28,10 +25,11 @@ class Valuations:
         self.capacity: Ints = np.array([section.capacity for section in sections], np.int64)
 
         offered = {section.id: n for n, section in enumerate(sections) if section.capacity > 0}
-        tastes = [taste_of(student, sections, offered) for student in students]
-        self.tastes = sorted(set(tastes))
-        numbers = {taste: n for n, taste in enumerate(self.tastes)}
-        self.type_of: Ints = np.array([numbers[taste] for taste in tastes], np.int64)
+        met: dict[Taste, int] = {}
+        first_met = [met.setdefault(taste_of(student, sections, offered), len(met)) for student in students]
+        ordered = sorted(met.items())
+        self.tastes = [taste for taste, _ in ordered]
+        self.type_of: Ints = np.argsort([n for _, n in ordered]).astype(np.int64)[first_met]
         self.count: Ints = np.bincount(self.type_of, minlength=len(self.tastes)).astype(np.int64)
         """The students of each type."""
         self.k = max(1, max((taste.max_courses for taste in self.tastes), default=1))
@@ -53,26 +51,23 @@ class Valuations:
         """The ids of these sections. Padding of -1 is left out."""
         return tuple([self.section_ids[s] for s in sorted(sections) if s >= 0])
 
+    def bundles(self, rows: Ints) -> list[Bundle]:
+        """`bundle` for many rows at once."""
+        ids = np.array([*self.section_ids, None], object)[np.sort(rows, axis=1)]
+        padding = (rows < 0).sum(axis=1).tolist()
+        return [row[skip:] for row, skip in zip(zip(*ids.T.tolist(), strict=True), padding, strict=True)]
+
     def best(self, kind: int, is_open: Flags) -> tuple[int, ...]:
         """The type's best timetable among the open sections, in order of number."""
         work = new_scratch()
-        size, _, _ = best_open(self.tables, work, kind, is_open)
+        size, _, _ = search(self.tables, work, kind, is_open)
         return tuple(sorted(work.found[:size].tolist()))
 
     def value(self, kind: int, sections: Iterable[int]) -> float:
         """A bundle is worth its best subset that the type could attend."""
         is_open = np.zeros(len(self.section_ids), np.bool_)
         is_open[list(sections)] = True
-        return best_open(self.tables, new_scratch(), kind, is_open)[1]
-
-    def prefers(self, kind: int, timetable: Sequence[int], other: Sequence[int]) -> bool:
-        """Whether the first of two of the type's timetables is better, even by a far lower choice."""
-        taste = self.tastes[kind]
-        if taste.bundles:
-            return self.value(kind, timetable) > self.value(kind, other)
-        rated = dict(zip(taste.sections, taste.values, strict=True))
-        gained, lost = (Counter(rated.get(s, 0.0) for s in side) for side in (timetable, other))
-        return math.fsum((gained - lost).elements()) > math.fsum((lost - gained).elements()) * _CLEARLY_MORE
+        return search(self.tables, new_scratch(), kind, is_open)[1]
 
 
 def _tables(sections: Sequence[Section], tastes: Sequence[Taste], count: Ints, capacity: Ints) -> Tables:

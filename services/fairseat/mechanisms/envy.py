@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairseat.market.kernel import Flags, Floats, Ints, kernel
+from fairseat.market.kernel import Flags, Floats, Ints, inner, kernel
 from fairseat.market.market import Market
 from fairseat.market.model import Bundle
 from fairseat.market.search import Scratch, best_open, new_scratch
@@ -110,7 +110,7 @@ def _holders(lotteries: Lotteries, sections: int) -> Holders:
     return Holders(np.searchsorted(pairs, np.arange(sections + 1) * count), pairs % max(count, 1), chance)
 
 
-@kernel
+@inner
 def plain_worth(tables: Tables, work: Scratch, kind: int, held: Flags) -> float:
     """The sum of the type's best ratings among the held sections, or -1 if only a search can value them."""
     clashes, size, value, credits = tables.clashes, 0, 0.0, tables.max_credits[kind]
@@ -128,7 +128,7 @@ def plain_worth(tables: Tables, work: Scratch, kind: int, held: Flags) -> float:
     return value if fits and credits >= 0.0 else -1.0
 
 
-@kernel
+@inner
 def _expected(
     tables: Tables, work: Scratch, lotteries: Lotteries, is_open: Flags, kind: int, lottery: int
 ) -> float:
@@ -154,7 +154,7 @@ def _expected_of_each(
         out[n] = _expected(tables, work, lotteries, is_open, kinds[n], held[n])
 
 
-@kernel
+@inner
 def _ceilings(tables: Tables, kind: int, wanted: Ints, ceiling: Floats) -> int:
     """List the type's sections, each with a ceiling: no bundle is worth more than the sum of its ceilings."""
     count = 0
@@ -173,7 +173,7 @@ def _ceilings(tables: Tables, kind: int, wanted: Ints, ceiling: Floats) -> int:
     return count
 
 
-@kernel
+@inner
 def _note(worst: Worst, row: int, rival: int, envy: float) -> None:
     for n in range(worst.rival.shape[1]):
         if envy > worst.envy[row, n]:

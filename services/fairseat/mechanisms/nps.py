@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairseat.market.kernel import Flags, Floats, Ints, kernel
+from fairseat.market.kernel import Flags, Floats, Ints, inner, kernel
 from fairseat.market.market import Market
 from fairseat.market.model import Bundle, Capacity
 from fairseat.market.search import Scratch, best_open, new_scratch
@@ -42,9 +42,9 @@ def nps(market: Market, *, capacity: Capacity = Capacity.STRICT) -> Odds:
     reserved = reserved_seats(market, capacity)
     meals = eat(values, np.maximum(values.capacity - reserved, 0))
     lotteries: list[dict[Bundle, float]] = [{} for _ in values.tastes]
-    rows = zip(meals.kind.tolist(), meals.sections.tolist(), meals.probability.tolist(), strict=True)
-    for kind, sections, probability in rows:
-        lotteries[kind][values.bundle(sections)] = probability
+    rows = zip(meals.kind.tolist(), values.bundles(meals.sections), meals.probability.tolist(), strict=True)
+    for kind, bundle, probability in rows:
+        lotteries[kind][bundle] = probability
     cut_short = tuple(market.students[n].id for n in np.flatnonzero(meals.cut_short[values.type_of]))
     return Odds("nps", by_student(market, lotteries), reserved, cut_short=cut_short)
 
@@ -92,7 +92,7 @@ def _eat(tables: Tables, work: Scratch, count: Ints, left: Floats, meals: Meals)
             return served
 
 
-@kernel
+@inner
 def _is_whole(sections: Ints, meal: int, is_open: Flags) -> bool:
     for n in range(sections.shape[1]):
         s = sections[meal, n]
@@ -103,14 +103,14 @@ def _is_whole(sections: Ints, meal: int, is_open: Flags) -> bool:
     return True
 
 
-@kernel
+@inner
 def _add_eaters(sections: Ints, meal: int, eaters: Ints, students: int) -> None:
     for n in range(sections.shape[1]):
         if sections[meal, n] >= 0:
             eaters[sections[meal, n]] += students
 
 
-@kernel
+@inner
 def _until_one_runs_out(left: Floats, eaters: Ints, is_open: Flags) -> float:
     """Eat until then, close what ran out, and return how long it took."""
     wait = 1.0

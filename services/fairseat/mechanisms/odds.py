@@ -56,6 +56,6 @@ def reserved_seats(market: Market, capacity: Capacity) -> int:
 
 def by_student(market: Market, by_type: Sequence[Lottery]) -> dict[str, Lottery]:
     """Give each student the lottery of their type."""
-    ordered = [dict(sorted(lottery.items())) for lottery in by_type]
+    ordered = [{bundle: lottery[bundle] for bundle in sorted(lottery)} for lottery in by_type]
     kinds = market.valuations.type_of.tolist()
     return {student.id: ordered[kind] for student, kind in zip(market.students, kinds, strict=True)}

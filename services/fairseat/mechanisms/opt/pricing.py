@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairseat.market import limits
-from fairseat.market.kernel import Flags, Floats, Ints, kernel
+from fairseat.market.kernel import Flags, Floats, Ints, inner, kernel
 from fairseat.market.search import Scratch, best_open, new_scratch
 from fairseat.market.tables import Clashes, Tables
 from fairseat.mechanisms.envy import plain_worth
@@ -61,6 +61,12 @@ class _Tree(NamedTuple):
     """The enviers whose value is not a sum over the candidates, as places in `_Terms.envier`."""
     held: Flags
     seen: Ints
+    at: Ints
+    """This and the rest are by depth."""
+    room: Ints
+    gained: Floats
+    loss: Floats
+    credits: Floats
 
 
 def best_offers(problem: Problem, duals: Duals, beat: Floats, steps: Ints) -> Offers:
@@ -82,7 +88,12 @@ def best_offers(problem: Problem, duals: Duals, beat: Floats, steps: Ints) -> Of
         np.full(sections, -1, np.int64),
         np.zeros(len(active), np.int64),
         np.zeros(sections, np.bool_),
-        np.zeros(_DEPTH, np.int64),
+        seen=np.zeros(_DEPTH, np.int64),
+        at=np.zeros(_DEPTH, np.int64),
+        room=np.zeros(_DEPTH, np.int64),
+        gained=np.zeros((2, _DEPTH)),
+        loss=np.zeros(_DEPTH),
+        credits=np.zeros(_DEPTH),
     )
     offers = Offers(np.full((types, values.k), -1, np.int64), beat.copy(), beat.copy())
     _price_all(values.tables, new_scratch(), terms, tree, steps, offers)
@@ -101,7 +112,7 @@ def _price_all(tables: Tables, work: Scratch, terms: _Terms, tree: _Tree, steps:
             tree.level[tree.order[0, n]] = -1
 
 
-@kernel
+@inner
 def _price_listed(tables: Tables, work: Scratch, terms: _Terms, held: Flags, kind: int, best: Offers) -> None:
     for b in range(tables.listed_start[kind], tables.listed_start[kind + 1]):
         first, size = tables.member_start[b], tables.member_start[b + 1] - tables.member_start[b]
@@ -120,7 +131,7 @@ def _price_listed(tables: Tables, work: Scratch, terms: _Terms, held: Flags, kin
                 best.sections[kind, n] = tables.member[first + n] if n < size else -1
 
 
-@kernel
+@inner
 def _candidates(tables: Tables, terms: _Terms, tree: _Tree, kind: int) -> tuple[int, int]:
     """Set up the tree. Returns the number of candidates and of awkward enviers."""
     gain, order, level = tree.gain, tree.order, tree.level
@@ -155,7 +166,7 @@ def _candidates(tables: Tables, terms: _Terms, tree: _Tree, kind: int) -> tuple[
     return size, awkward
 
 
-@kernel
+@inner
 def _part_kept(tables: Tables, level: Ints, kind: int, envier: int) -> float:
     """In any timetable of the candidates, the envier can keep at least this part of the sum of its ratings.
 
@@ -175,7 +186,7 @@ def _part_kept(tables: Tables, level: Ints, kind: int, envier: int) -> float:
     return kept / shared if shared else 1.0
 
 
-@kernel
+@inner
 def _most(clashes: Clashes, tree: _Tree, row: int, size: int, depth: int, room: int, timed: bool) -> float:
     """The best `room` gains left at this depth, taking one of each course, or of each meeting pattern."""
     total, taken = 0.0, 0
@@ -196,7 +207,7 @@ def _most(clashes: Clashes, tree: _Tree, row: int, size: int, depth: int, room: 
     return total
 
 
-@kernel
+@inner
 def _narrow(clashes: Clashes, tree: _Tree, size: int, depth: int, taken: int, credits: float) -> float:
     """Open to the next depth the candidates that fit with `taken`. Returns the fewest credits among them."""
     course, pattern, lightest = clashes.course[taken], clashes.pattern[taken], np.inf
@@ -210,7 +221,7 @@ def _narrow(clashes: Clashes, tree: _Tree, size: int, depth: int, taken: int, cr
     return lightest
 
 
-@kernel
+@inner
 def _search(
     tables: Tables,
     work: Scratch,
@@ -228,8 +239,8 @@ def _search(
     because they take at least their part of every section.
     """
     clashes, order, level = tables.clashes, tree.order, tree.level
-    at, room = np.zeros(_DEPTH, np.int64), np.zeros(_DEPTH, np.int64)
-    gained, loss, credits = np.zeros((2, _DEPTH)), np.zeros(_DEPTH), np.zeros(_DEPTH)
+    at, room, gained, loss, credits = tree.at, tree.room, tree.gained, tree.loss, tree.credits
+    at[0] = 0
     depth = at[0]  # A literal 0 would have numba compile every callee twice.
     room[0], credits[0] = tables.max_courses[kind], tables.max_credits[kind]
     while steps > 0:
@@ -275,7 +286,7 @@ def _search(
     return False
 
 
-@kernel
+@inner
 def _relaxed(tables: Tables, tree: _Tree, kind: int, size: int) -> float:
     """The profit if nothing clashed: the best gains, or the whole credit limit at the best rate."""
     by_count, free, rate = 0.0, 0.0, 0.0

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairseat.market.kernel import Floats, Ints, kernel
+from fairseat.market.kernel import Floats, Ints, inner, kernel
 from fairseat.mechanisms.opt.program import Program, pick
 
 _RESTARTS, _ITERATIONS = 4, 50
@@ -93,7 +93,7 @@ def with_basis(program: Program) -> Program:
     )
 
 
-@kernel
+@inner
 def _level(x: Floats, first: int, last: int) -> float:
     """What to take from each of these entries, so that those left above 0 have a sum of at most 1."""
     level = 0.0
@@ -108,7 +108,7 @@ def _level(x: Floats, first: int, last: int) -> float:
         level = (total - 1.0) / count
 
 
-@kernel
+@inner
 def _move(saddle: _Saddle, x: Floats, y: Floats, step: float, next_x: Floats, change: Floats) -> float:
     """Step the probabilities, and add up the change in each row. Returns the square of the distance."""
     objective, _, type_start, column_start, row, entry, type_speed, _ = saddle
