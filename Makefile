@@ -4,13 +4,16 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 MARKET ?= ../shared/data/umass-scarce
 KERNELS := $(shell grep -rl --include='*.py' -e '^@kernel' -e '^@inner' services)
 
-.PHONY: demo test lint kafka schemas benchmark
+.PHONY: demo test faults lint kafka schemas benchmark
 
 demo: .venv/product .venv/kernels
 	@$(BIN)/fairseat demo
 
 test: .venv/tools .venv/kernels
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+faults: .venv/tools .venv/kernels
+	$(BIN)/python -m tests.faults --schedules 200
 
 lint: .venv/tools
 	$(BIN)/ruff check .
