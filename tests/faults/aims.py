@@ -43,7 +43,7 @@ def child_held(portal, service):
                     return children
         return None
 
-    child = (within(PATIENCE, find, every=0.01) or [None])[0]
+    child = (within(PATIENCE, find, every=0.02) or [None])[0]
     if child is None:
         yield None
         return

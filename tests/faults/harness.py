@@ -1,17 +1,19 @@
 """Runs schedules in lanes, each lane on a site of its own, and keeps the tally."""
 
+import math
 import shutil
 import tempfile
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 from tests.faults.schedule import FAULTS, Run
 from tests.faults.site import EMBEDDED, ONE_BROKER, THREE_BROKERS, Site
 from tests.faults.waiting import interrupted
 
-_SCHEDULES_PER_SITE = 20
+_SCHEDULES_PER_SITE = 25
 _MOST_BREAKDOWNS = 5
 
 
@@ -23,27 +25,28 @@ class Harness:
         self._started = time.monotonic()
 
     def run(self, lanes):
-        batches = []
-        for kind in (THREE_BROKERS, ONE_BROKER, EMBEDDED):
-            alike = [schedule for schedule in self.schedules if schedule.site == kind]
-            sites = -(-len(alike) // _SCHEDULES_PER_SITE)
-            batches += [alike[n::sites] for n in range(sites)]
+        queues = []
+        for kind in (THREE_BROKERS, EMBEDDED, ONE_BROKER):
+            waiting = [schedule for schedule in self.schedules if schedule.site == kind]
+            queues += [(kind, waiting)] * math.ceil(len(waiting) / _SCHEDULES_PER_SITE)
         with ThreadPoolExecutor(lanes) as pool:
-            list(pool.map(self._run_batch, batches))
+            list(pool.map(lambda queue: self._run_share(*queue), queues))
 
     @property
     def has_passed(self):
         is_complete = len(self.runs) == len(self.schedules) and not self.breakdowns
         return is_complete and not any(run.violations for run in self.runs)
 
-    def _run_batch(self, waiting):
-        """After a failed schedule, its site's files are kept and the rest get a new site."""
-        while waiting and not interrupted.is_set() and len(self.breakdowns) < _MOST_BREAKDOWNS:
-            folder, runs = Path(tempfile.mkdtemp(prefix=f"seed-{waiting[0].seed}-", dir=self._folder)), []
+    def _run_share(self, kind, waiting):
+        """Take schedules from a queue that other lanes share. A failure ends a site, and keeps its files."""
+        left = _SCHEDULES_PER_SITE
+        while left and waiting and not interrupted.is_set() and len(self.breakdowns) < _MOST_BREAKDOWNS:
+            folder, runs = Path(tempfile.mkdtemp(prefix="site-", dir=self._folder)), []
             try:
-                with Site(waiting[0].site, folder) as site:
-                    while waiting and not any(run.violations for run in runs):
-                        runs.append(self._play(Run(site, waiting.pop(0))))
+                with Site(kind, folder) as site:
+                    while left and not any(run.violations for run in runs) and (schedule := _take(waiting)):
+                        runs.append(self._play(Run(site, schedule)))
+                        left -= 1
                     self._check_again(site, runs)
             except Exception as error:
                 if not interrupted.is_set():
@@ -107,3 +110,8 @@ class Harness:
                 f"Duration: {minutes} min {seconds} s",
             ]
         )
+
+
+def _take(waiting):
+    with suppress(IndexError):
+        return waiting.pop(0)

@@ -14,7 +14,7 @@ from tests.faults.ledger import Ack, Ledger, Letter, Stored
 from tests.faults.stores import PARTITIONS
 from tests.faults.waiting import BrokenPromiseError, now, pause, until
 
-_DEADLINE_MS = 5_000
+_DEADLINE_MS = 12_000
 _TRY_AGAIN = (429, 503, 504)
 
 

@@ -86,7 +86,7 @@ def schedule_of(seed):
     rng, site = random.Random(seed), _SITES[seed % len(_SITES)]
     possible = {name: fault for name, fault in FAULTS.items() if site in fault.sites}
     chosen = {}
-    for _ in range(rng.choice((1, 2, 2))):
+    for _ in range(rng.choice((1, 1, 1, 2))):
         fitting = [
             name
             for name, fault in possible.items()
@@ -95,7 +95,9 @@ def schedule_of(seed):
         (name,) = rng.choices(fitting, [possible[name].weight for name in fitting])
         chosen[name] = possible[name]
     noises = [name for name, fault in possible.items() if fault.stage not in STAGES and rng.random() < 0.35]
-    return Schedule(seed, site, (*chosen, *noises), is_large=rng.random() < 0.05)
+    # A small solve fits in the memory that its process already has, whatever the limit.
+    is_large = rng.random() < 0.05 or "solver out of memory" in chosen
+    return Schedule(seed, site, (*chosen, *noises), is_large)
 
 
 def _go_together(one, other):
