@@ -37,6 +37,9 @@ def _is_coherent(schema: Schema) -> None:
     schema["if"] = _gives("seed_source", const="ceremony")
     schema["then"] = _gives("ceremony", type="string")
     schema["else"] = {"properties": {"ceremony": {"type": "null"}}}
+    _in_words("No id may be listed twice. If a student has `max_credits`, every section needs `credits`.")(
+        schema
+    )
     student = schema["properties"]["roster"]["anyOf"][0]["items"]
     student["description"] = "A student and their limits."
     student["properties"]["max_courses"]["description"] = "When absent, the round's `max_courses` applies."

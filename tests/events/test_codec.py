@@ -57,7 +57,10 @@ GOOD = {"type": "submission", "id": "1", "round": "r", "student": "s", "preferen
         ({"type": ["submission"]}, "type: it must be one of"),
         ({"version": 2}, "version: 2 is unknown"),
         ({"student": 7}, "student: Input should be a valid string"),
-        ({"student": "\ud800"}, "student: Input should be a valid string"),
+        ({"student": "\ud800"}, "Invalid JSON"),
+        ({"version": True}, "version: it must be a number"),
+        ({"max_courses": "1"}, "max_courses: Input should be a valid integer"),
+        ({"preferences": {"ratings": {"a": True}}}, "preferences.ratings.a: Input should be a valid number"),
         ({"round": "a/b"}, "round: String should match"),
         ({"ratings": {}}, "ratings: Extra inputs"),
         ({"preferences": {"ratings": {"a": -1}}}, "preferences.ratings.a: Input should be greater"),
@@ -73,3 +76,8 @@ def test_a_malformed_submission_is_refused_with_the_field_and_the_cause(value, r
     with pytest.raises(MalformedError) as caught:
         decode(Topic.SUBMISSIONS, value if isinstance(value, bytes) else json.dumps(GOOD | value).encode())
     assert reason in str(caught.value)
+
+
+def test_a_whole_number_may_be_written_with_a_point():
+    sent = GOOD | {"version": 1.0, "preferences": {"choices": {"a": 2.0}}}
+    assert decode(Topic.SUBMISSIONS, json.dumps(sent).encode()).preferences.choices == {"a": 2}

@@ -125,7 +125,7 @@ BAD_SUBMISSIONS = [
     wanting(ratings={"a": 1}, likes={}),
     wanting(ratings=many(limits.ENTRIES_PER_STUDENT + 1)),
     wanting(choices=["a", "b"]),
-    *(wanting(ratings={"a": value}) for value in (-1, 1e-10, 1e13, None, "high", [1])),
+    *(wanting(ratings={"a": value}) for value in (-1, 1e-10, 1e13, None, "high", "3", True, [1])),
     *(wanting(bids={"a": value}) for value in (-1, 1e-10, 1e13)),
     *(wanting(choices={"a": rank}) for rank in (0, 1.5, limits.LARGEST_RANK + 1)),
     wanting(rankings={"a": 0}),
@@ -136,10 +136,11 @@ GOOD_OPENINGS = [
     {"closes_at": "2099-01-01T00:00:00.5Z"},
     {"seed_source": "ceremony", "ceremony": "Friday's lottery numbers"},
     {"seed_source": "drand", "beacon_delay": 3},
-    section(capacity=0, room_limit=0, meetings=[MEETING | {"end": "24:00"}]),
+    section(capacity=0, credits=0, room_limit=0, meetings=[MEETING | {"end": "24:00"}]),
 ]
 BAD_OPENINGS = [
     {"sections": []},
+    {"closes_at": 4_000_000_000},
     {"roster": [{"id": "a", "preferences": {"ratings": {}}}]},
     {"roster": [{"id": "a", "weight": 0}]},
     {"roster": [{"id": "a", "year": 3}]},

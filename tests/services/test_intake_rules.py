@@ -146,8 +146,21 @@ def test_a_malformed_record_becomes_a_dead_letter_and_a_verdict_too_if_it_names_
     letter, verdict = office.raw(Topic.SUBMISSIONS, json.dumps(named).encode())
     assert (letter.round, verdict.submission, verdict.accepted) == ("r", "1", False)
     assert "version: 9 is unknown" in verdict.reason
-    _, answer = office.raw(Topic.COMMANDS, b'{"type": "open-round", "id": "2", "round": "q"}')
-    assert answer.reason == "sections: Field required."
+
+
+@pytest.mark.parametrize(
+    ("roster", "reason"),
+    [
+        ([{"id": "annabel"}] * 2, '"annabel" is listed twice'),
+        ([{"id": " annabel"}], '" annabel" starts or ends with a space'),
+        ([{"id": "annabel", "max_credits": 6}], 'section "a" has no credits'),
+    ],
+)
+def test_a_faulty_roster_is_explained_in_a_dead_letter_and_never_in_the_public_answer(office, roster, reason):
+    command = {"type": "open-round", "id": "1", "round": "q", "sections": [{"id": "a", "capacity": 1}]}
+    letter, answer = office.raw(Topic.COMMANDS, json.dumps(command | {"roster": roster}).encode())
+    assert reason in letter.reason
+    assert answer.reason == f"it could not be read. The dead letter {letter.id} says why."
 
 
 def test_no_mangled_record_stops_intake_or_makes_an_answer_that_cannot_be_read_back(office):
@@ -202,8 +215,6 @@ def test_no_mangled_record_stops_intake_or_makes_an_answer_that_cannot_be_read_b
     [
         ({"name": "r"}, "there is already a round"),
         ({"closes_at": instant(5)}, "has already passed"),
-        ({"sections": SECTIONS * 2}, "is listed twice"),
-        ({"roster": [Student(id="ann", max_credits=6)]}, "has no credits"),
     ],
 )
 def test_a_round_that_cannot_open_says_why(office, fields, reason):

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import json
 from typing import Any
 
 from pydantic import ValidationError
@@ -11,7 +12,7 @@ from fairseat.audit.digests import plain
 from fairseat.audit.strict_json import read_json
 from fairseat.events.base import VERSION, Event, RoundEvent, event_id
 from fairseat.events.plumbing import Manifest, Part
-from fairseat.events.routes import CARRIES, IN_PARTS
+from fairseat.events.routes import CARRIES, IN_PARTS, INBOUND
 from fairseat.events.topics import Topic
 from fairseat.market import limits
 from fairseat.market.errors import InputError, field_problems, quoted
@@ -85,10 +86,16 @@ def event_of(topic: Topic, fields: Any) -> Event:
     if not isinstance(name, str) or name not in _TYPES[topic]:
         given = f"{quoted(name)} is not" if isinstance(name, str) else "it must be"
         raise MalformedError(f"type: {given} one of {', '.join(_TYPES[topic])}", fields)
+    if isinstance(version, bool):
+        raise MalformedError("version: it must be a number", fields)
     if isinstance(version, int) and version > VERSION:
         raise TooNewError(f"version: {version} is unknown; this fairseat reads version {VERSION}", fields)
     try:
+        if topic in INBOUND:  # As strictly as the schemas: true and "3" are not numbers, but 3.0 is whole.
+            return _TYPES[topic][name].model_validate_json(json.dumps(fields), strict=True)
         return _TYPES[topic][name].model_validate(fields)
+    except RecursionError:
+        raise MalformedError("it is nested too deeply") from None
     except ValidationError as error:
         raise MalformedError("; ".join(field_problems(error)[:_PROBLEMS_SHOWN]), fields) from None
 

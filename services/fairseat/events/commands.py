@@ -2,12 +2,14 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from fairseat.audit.outcome import TIME_LIMIT
 from fairseat.audit.terms import Announcement, BeaconDelay, Mechanism, SeedSource
 from fairseat.events.base import Instant, RoundEvent, TimeLimit, event_id
 from fairseat.market import limits
+from fairseat.market.errors import field_problems
+from fairseat.market.market import Market
 from fairseat.market.model import Capacity, CourseCount, Id, Section, Student
 
 BEACON_DELAY = 120
@@ -50,6 +52,10 @@ class OpenRound(Command):
             )
         if any(student.preferences is not None for student in self.roster or ()):
             raise ValueError("the roster holds preferences, which only a submission may give")
+        try:
+            Market(sections=self.sections, students=self.roster or ())
+        except ValidationError as error:
+            raise ValueError(" ".join(field_problems(error))) from None
         return self
 
 

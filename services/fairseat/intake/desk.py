@@ -68,9 +68,10 @@ class Desk:
     def _refuse(self, error: MalformedError, record: Record) -> list[Event]:
         """A dead letter, and a refusal too where the record says whom to answer."""
         head = _head(RoundEvent, {**error.fields, "id": "unknown"})
+        letter = event_id("dead-letter", record.topic, record.partition, record.offset)
         events: list[Event] = [
             DeadLetter(
-                id=event_id("dead-letter", record.topic, record.partition, record.offset),
+                id=letter,
                 round=None if head is None else head.round,
                 reason=str(error),
                 topic=record.topic,
@@ -85,7 +86,8 @@ class Desk:
             if (sender := _head(Sender, error.fields)) and sender.verdict_id not in self._history.answered:
                 events.append(verdict(sender, record, reason=f"{error}."))
         elif (command := _head(Command, error.fields)) and command.answer_id not in self._history.answered:
-            events.append(answer(command, f"{error}."))
+            # Answers are public, and the cause may quote a roster.
+            events.append(answer(command, f"it could not be read. The dead letter {letter} says why."))
         return events
 
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Collection
 
-from pydantic import ValidationError
-
 from fairseat.audit.receipts import Signer
 from fairseat.audit.seeds import commit_to
 from fairseat.audit.terms import CeremonySource, DrandSource, SeedSource, Source, Terms
@@ -11,8 +9,7 @@ from fairseat.events import commands, lifecycle
 from fairseat.events.base import Event, event_id, instant, millis
 from fairseat.events.commands import Command, CommandAnswered
 from fairseat.events.history import History, Round, State
-from fairseat.market.errors import InputError, field_problems, quoted
-from fairseat.market.market import Market
+from fairseat.market.errors import InputError, quoted
 
 
 def obey(history: History, command: Command, appended_at: int, new_key: Callable[[], str]) -> list[Event]:
@@ -51,10 +48,6 @@ def answer(command: Command, refusal: str | None = None) -> CommandAnswered:
 def _open(command: commands.OpenRound, appended_at: int, new_key: Callable[[], str]) -> list[Event]:
     if command.closes_at is not None and millis(command.closes_at) <= appended_at:
         raise InputError(f"closes_at: {command.closes_at.isoformat()} has already passed.")
-    try:
-        market = Market(sections=command.sections, students=command.roster or ())
-    except ValidationError as error:
-        raise InputError(*field_problems(error)) from None
 
     name = command.round
     secrets = lifecycle.SecretsMade(
@@ -77,8 +70,8 @@ def _open(command: commands.OpenRound, appended_at: int, new_key: Callable[[], s
         round=name,
         terms=terms,
         closes_at=command.closes_at,
-        sections=market.sections,
-        roster=None if command.roster is None else market.students,
+        sections=command.sections,
+        roster=command.roster,
         max_courses=command.max_courses,
         time_limit=command.time_limit,
         pseudonym_key=new_key(),
