@@ -42,7 +42,7 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m tests.faults", description=__doc__)
     parser.add_argument("--schedules", type=_positive, default=200, help="default: 200")
     parser.add_argument("--seed", type=int, default=0, help="of the first schedule; default: 0")
-    parser.add_argument("--lanes", type=_positive, default=4, help="sites that run at once; default: 4")
+    parser.add_argument("--lanes", type=_positive, default=3, help="sites that run at once; default: 3")
     options = parser.parse_args()
     if reason := "The harness needs Linux" if sys.platform != "linux" else missing_tool():
         parser.error(reason)

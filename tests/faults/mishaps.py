@@ -25,7 +25,7 @@ def _during(portal, stage):
     if stage == OPEN:
         portal.chatter()
     else:
-        portal.close()
+        portal.produce(portal.command("close-round"))  # The gateway would not answer until the seal.
     pause(portal.rng.uniform(0, 0.03))
     yield not any(has_logged(server, "round sealed", portal.name) for server in portal.site.servers["intake"])
 

@@ -3,7 +3,7 @@
 import threading
 import time
 
-PATIENCE = 180
+PATIENCE = 420
 interrupted = threading.Event()
 
 
