@@ -65,4 +65,8 @@ def test_a_round_seeded_by_a_real_beacon_verifies_and_says_what_that_proves(quic
     _, outcome = stages.draw_seats(
         market, sealed, stages.find_odds(market, terms, 1), entropy(quicknet["beacons"][0])
     )
-    assert "beacon 123 appeared, at 2023-08-23 15:15:33 UTC" in verify(outcome.audit).seed_proves
+    proves = verify(outcome.audit).seed_proves
+    assert (
+        "announced at 2023-08-23 15:14:33 UTC, neither earlier nor later, then drand's beacon 123" in proves
+    )
+    assert "appeared at 2023-08-23 15:15:33 UTC" in proves

@@ -113,6 +113,7 @@ def test_a_bad_option_is_a_usage_error(tmp_path, options):
         ("allocation.csv", "ann,", "eve,", "tables"),
         ("odds.csv", "0.5", "0.6", "tables"),
         ("pseudonyms.csv", "ann,", "eve,", "tables"),
+        ("public.json", '"moved":{}', '"moved":{"x":"a"}', "tables"),
         ("audit.json", '"capacity":1', '"capacity":2', "input"),
     ],
 )

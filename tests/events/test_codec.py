@@ -58,6 +58,7 @@ GOOD = {"type": "submission", "id": "1", "round": "r", "student": "s", "preferen
         ({"version": 2}, "version: 2 is unknown"),
         ({"student": 7}, "student: Input should be a valid string"),
         ({"student": "\ud800"}, "Invalid JSON"),
+        ({"student": "e\u0301"}, "must be in Unicode's NFC form"),
         ({"version": True}, "version: it must be a number"),
         ({"max_courses": "1"}, "max_courses: Input should be a valid integer"),
         ({"preferences": {"ratings": {"a": True}}}, "preferences.ratings.a: Input should be a valid number"),

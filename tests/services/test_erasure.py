@@ -65,5 +65,7 @@ def test_an_erased_round_leaves_no_trace_and_the_others_carry_on(log_settings, t
         server.start()
         assert "was erased" in server.round("status", "inner").err
         assert "cannot be used again" in server.round("open", "old", tmp_path / "old").err
+        resent = {"type": "withdrawal", "id": "1", "round": "old", "student": "student-of-old"}
+        assert server.http.post("/v1/submissions", json=[resent]).status_code == 410
         start("new")
         finish("new")

@@ -116,6 +116,13 @@ def test_a_receipt_proves_the_last_submission_and_its_result_from_the_public_rec
     public = tmp_path / "public.json"
     public.write_bytes(httpx.get(f"{server.url}/v1/rounds/receipts/public.json", trust_env=False).content)
     assert public.read_text() == (tmp_path / "out/public.json").read_text()
+    digest = json.loads(public.read_text())["digest"]
+    assert (
+        server.client.status("receipts").public_digest
+        == server.events(Topic.RESULTS)[-1].public_digest
+        == digest
+    )
+    assert digest in fairseat("verify", tmp_path / "out/audit.json").out
 
     def checked(receipt):
         return fairseat("verify", public, "--receipt", tmp_path / receipt)
@@ -139,9 +146,9 @@ def test_a_ceremony_round_waits_for_its_value(server, tmp_path):
     server.round("close", "rite")
     eventually(lambda: server.client.status("rite").state == "odds-published")
     assert "the ceremony's value: Friday's lottery" in server.round("status", "rite").out
-    assert server.round("ceremony", "rite", "4 8 15").status == 0
+    assert server.round("ceremony", "rite", value := "4 8 15 " * 20).status == 0
     assert server.round("results", "rite", "--out", tmp_path / "out", "--wait").status == 0
-    assert 'If "4 8 15" is the true value' in fairseat("verify", tmp_path / "out").out
+    assert f'If "{value}" is the true value' in fairseat("verify", tmp_path / "out").out
 
 
 def test_a_cancelled_round_gives_no_result(server, tmp_path):

@@ -83,6 +83,10 @@ class Record(Model):
     def allocation(self) -> dict[str, str]:
         return self.drawn | self.moved
 
+    def public_digest(self) -> str:
+        """The `digest` of public.json. It ties an audit record to the one that everyone sees."""
+        return document_digest(plain(self.model_copy(update={"private": None})))
+
     def text(self) -> str:
         return _stamped(plain(self))
 

@@ -78,16 +78,19 @@ def what_it_proves(source: Source, entropy: Entropy) -> str:
                 "draw took place. An operator who knew the secret could still have tampered with the input."
             )
         case DrandSource(), Beacon():
-            time = datetime.fromtimestamp(
-                min(drand.appears_at(entropy.beacon), _LAST_PRINTABLE_MS) / 1000, UTC
-            )
             return (
-                f"If the digest of the odds was public before drand's beacon {entropy.beacon} appeared, at "
-                f"{time:%Y-%m-%d %H:%M:%S} UTC, nobody could know the draw then, the operator included."
+                f"If the digest of the odds was announced at {_clock(entropy.odds_published_at)}, neither "
+                f"earlier nor later, then drand's beacon {entropy.beacon} was the one due, and nobody could "
+                f"know the draw before it appeared at {_clock(drand.appears_at(entropy.beacon))}."
             )
         case CeremonySource(), CeremonyValue():
+            value, announced = (quoted(text, whole=True) for text in (entropy.value, source.announcement))
             return (
-                f"If {quoted(entropy.value)} is the true value of {quoted(source.announcement)}, and nobody "
-                "could know it before the digest of the odds was public, nobody could know the draw then."
+                f"If {value} is the true value of {announced}, to the letter, and nobody could know it "
+                "before the digest of the odds was public, nobody could know the draw then."
             )
     raise ValueError(entropy_fault(source, entropy))
+
+
+def _clock(time_ms: int) -> str:
+    return f"{datetime.fromtimestamp(min(time_ms, _LAST_PRINTABLE_MS) // 1000, UTC):%Y-%m-%d %H:%M:%S} UTC"

@@ -37,8 +37,11 @@ def solve(
         odds = opt(
             market, capacity=capacity, time_left=lambda: deadline - time.monotonic(), progress=progress
         )
-    if fault := promises.infeasibility(market.sections, odds) or promises.envy(market, odds, odds.cut_short):
-        raise RoundError(f"The odds failed their own check: {fault}.")
+    # The reason for a failure is public, so it names no student.
+    if promises.infeasibility(market.sections, odds):
+        raise RoundError("The odds failed their own check: they are not feasible.")
+    if promises.envy(market, odds, odds.cut_short):
+        raise RoundError("The odds failed their own check: they are not envy-free.")
     return odds
 
 

@@ -55,10 +55,10 @@ def draw_seats(
     allocation = draw(market, odds, bytes.fromhex(seed), capacity=terms.capacity)
     seconds = time.perf_counter() - started
     timetables = allocation.timetables
-    if fault := promises.overfill(market.sections, odds, timetables, terms.capacity) or (
-        promises.impossible_timetable(market, {student: [bundle] for student, bundle in timetables.items()})
-    ):
+    if fault := promises.overfill(market.sections, odds, timetables, terms.capacity):
         raise RoundError(f"The draw failed its own check: {fault}.")
+    if promises.impossible_timetable(market, {student: [bundle] for student, bundle in timetables.items()}):
+        raise RoundError("The draw failed its own check: a student cannot attend their timetable.")
     record = Record(
         format="fairseat-record",
         version=1,

@@ -172,7 +172,7 @@ class _PublicChecks:
 
     def whole(self) -> str:
         _require(document_digest(self.document) == self.document.get("digest"), "a value has been changed")
-        return "no value has been changed"
+        return f"no value has been changed, and the public record has digest {self.record.public_digest()}"
 
 
 class _PrivateChecks:

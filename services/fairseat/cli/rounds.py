@@ -223,7 +223,7 @@ def _described(status: RoundStatus) -> str:
     if isinstance(source, CommitSource):
         seed = f"commit, to {source.commitment}"
     elif isinstance(source, CeremonySource):
-        seed = f"ceremony: {quoted(source.announcement)}"
+        seed = f"ceremony: {quoted(source.announcement, whole=True)}"
     else:
         seed = f"drand, {source.delay} s after the odds"
     roster = "anyone may submit" if status.roster is None else f"{status.roster:,} on the roster"
@@ -239,6 +239,8 @@ def _described(status: RoundStatus) -> str:
         "Receipt key": terms.receipt_key,
         "Input digest": status.input_digest,
         "Odds digest": status.odds_digest,
+        "Odds published": status.odds_published_at and f"{status.odds_published_at:%Y-%m-%d %H:%M:%S} UTC",
+        "Public record": status.public_digest,
         "Waiting for": status.waiting_for,
         "Failure": status.failure,
     }

@@ -68,6 +68,7 @@ class Later:
     failures: dict[int, lifecycle.Failure] = field(default_factory=dict)
     is_drawn: bool = False
     seats_over: int = 0
+    public_digest: str | None = None
 
     def apply(self, event: RoundEvent, appended_at: int) -> None:
         match event:
@@ -80,6 +81,7 @@ class Later:
                 self.failures.setdefault(event.attempt, event)
             case lifecycle.SeatsDrawn() if not self.is_drawn:
                 self.is_drawn, self.solution = True, None
+                self.public_digest = event.public_digest
                 self.seats_over = event.outcome.report.over_allocation.seats
 
 

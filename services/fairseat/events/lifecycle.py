@@ -83,6 +83,7 @@ class SeatsDrawn(RoundEvent):
 
     type: Literal["seats-drawn"] = "seats-drawn"
     outcome: Outcome
+    public_digest: Digest | None = None
 
 
 class Failure(RoundEvent):

@@ -34,3 +34,5 @@ class RoundCompleted(RoundEvent):
     students: int
     """How many results came before."""
     seed: Digest
+    public_digest: Digest | None = None
+    """The `digest` of the round's public.json, which `fairseat verify` prints for either record."""

@@ -22,12 +22,15 @@ class RoundStatus(Model):
     rejections: int
     input_digest: str | None
     odds_digest: str | None
+    odds_published_at: Instant | None
+    public_digest: str | None
     waiting_for: str | None
     failure: str | None
 
 
 def status_of(round_: Round) -> RoundStatus:
     opened, failure = round_.opened, round_.failure if round_.state == State.FAILED else None
+    later = round_.later
     return RoundStatus(
         round=round_.id,
         state=round_.state,
@@ -39,7 +42,9 @@ def status_of(round_: Round) -> RoundStatus:
         withdrawn=len(round_.withdrawn),
         rejections=round_.rejections,
         input_digest=None if round_.sealed is None else round_.sealed.input_digest,
-        odds_digest=round_.later.odds_digest,
+        odds_digest=later.odds_digest,
+        odds_published_at=None if later.odds_digest is None else instant(later.odds_published_at),
+        public_digest=later.public_digest,
         waiting_for=_waiting_for(round_),
         failure=None if failure is None else failure.reason,
     )

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from fairseat.audit.entries import pseudonym_of
 from fairseat.audit.outcome import Outcome
-from fairseat.audit.record import Record, public_text
+from fairseat.audit.record import Record, document_digest, public_text
+from fairseat.audit.strict_json import read_json
 from fairseat.files.header import Columns
 from fairseat.files.report_page import report_html
 from fairseat.files.table import read_table
@@ -51,10 +52,27 @@ def _chances(students: list[tuple[str, str]], lotteries: Mapping[str, Mapping[st
 
 
 def check_tables(record: Record, folder: Path) -> list[str]:
-    """Compare the tables that lie beside a record with it, and return their names.
+    """Compare the files that lie beside a record with it, and return their names.
 
-    That takes pseudonyms.csv. Raises InputError where a table differs.
+    The CSV files need pseudonyms.csv. Raises InputError where a file differs.
     """
+    return _check_public(record, folder / "public.json") + _check_csv(record, folder)
+
+
+def _check_public(record: Record, path: Path) -> list[str]:
+    if record.private is None or not path.is_file():
+        return []
+    try:
+        document = read_json(path.read_bytes())
+        is_same = document_digest(document) == document["digest"] == record.public_digest()
+    except (OSError, ValueError, KeyError, AttributeError):
+        is_same = False
+    if not is_same:
+        raise InputError("public.json is not the public half of this record")
+    return [path.name]
+
+
+def _check_csv(record: Record, folder: Path) -> list[str]:
     present = [name for name in ("pseudonyms.csv", "allocation.csv", "odds.csv") if (folder / name).is_file()]
     if "pseudonyms.csv" not in present:
         return []

@@ -42,6 +42,7 @@ def add_routes(app: FastAPI, gateway: Gateway, token: str) -> None:
     async def command(request: Request) -> RoundStatus:
         body = await read_body(request)
         sent = await asyncio.to_thread(lambda: _event(Topic.COMMANDS, Command, _json(body)))
+        _refuse_erased(gateway, sent.round)
         with _waiting():
             answer = await gateway.command(sent)
         if not answer.accepted:
@@ -55,6 +56,8 @@ def add_routes(app: FastAPI, gateway: Gateway, token: str) -> None:
     @private.post("/submissions")
     async def submit(request: Request) -> Response:
         sent = await asyncio.to_thread(_submissions, await read_body(request))
+        for round_id in {event.round for event in sent}:
+            _refuse_erased(gateway, round_id)
         with _waiting():
             verdicts = await gateway.submit(sent)
         return Response(b"[" + b",".join(map(encode, verdicts)) + b"]", media_type=_JSON)
@@ -100,11 +103,15 @@ async def _round(gateway: Gateway, round_id: str, *, suggest: bool) -> Round:
         await gateway.until(lambda: True)
     except TimeoutError:
         raise HTTPException(503, "The gateway has not read the log yet.", {"Retry-After": "1"}) from None
-    if round_id in gateway.history.erased:
-        raise HTTPException(410, f"the round {quoted(round_id)} was erased.")
+    _refuse_erased(gateway, round_id)
     if round_id not in gateway.history.rounds:
         raise HTTPException(404, unknown("round", round_id, gateway.history.rounds if suggest else ()))
     return gateway.history.rounds[round_id]
+
+
+def _refuse_erased(gateway: Gateway, round_id: str) -> None:
+    if round_id in gateway.history.erased:
+        raise HTTPException(410, f"the round {quoted(round_id)} was erased, and its id cannot be used again.")
 
 
 def _require_result(gateway: Gateway, round_: Round) -> None:

@@ -20,7 +20,7 @@ def drawn_events(
     sealed, name = given.sealed(), given.opened.round
     market = market_of(sealed)
     record, outcome = draw_seats(market, sealed, solution, entropy)
-    allocation = record.allocation
+    allocation, public = record.allocation, record.public_digest()
     has_options = market.valuations.wants_any[market.valuations.type_of].tolist()
     results = []
     for entry, could_have in zip(market.students, has_options, strict=True):
@@ -41,9 +41,15 @@ def drawn_events(
             )
         )
     return [
-        SeatsDrawn(id=event_id("drawn", name), round=name, outcome=outcome),
+        SeatsDrawn(id=event_id("drawn", name), round=name, outcome=outcome, public_digest=public),
         *sorted(results, key=lambda result: result.student),
-        RoundCompleted(id=event_id("completed", name), round=name, students=len(results), seed=record.seed),
+        RoundCompleted(
+            id=event_id("completed", name),
+            round=name,
+            students=len(results),
+            seed=record.seed,
+            public_digest=public,
+        ),
     ]
 
 

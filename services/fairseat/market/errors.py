@@ -2,11 +2,14 @@
 
 import difflib
 import json
+from bisect import bisect_left
 from collections.abc import Iterable
+from functools import lru_cache
 
 from pydantic import ValidationError
 
 _LONGEST_QUOTE = 80
+_NEIGHBOURS = 5
 
 
 class InputError(ValueError):
@@ -24,18 +27,31 @@ class RoundError(RuntimeError):
     """Sound input that gave no result."""
 
 
-def quoted(text: str) -> str:
-    """A user's text as it appears in a message: quoted, short and free of control characters."""
-    short = text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "..."
+def quoted(text: str, *, whole: bool = False) -> str:
+    """A user's text as it appears in a message: quoted, free of control characters, and short."""
+    short = text if whole or len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "..."
     return json.dumps(short, ensure_ascii=not short.isprintable())
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """Say that there is no such section, student or round, and suggest the nearest."""
-    by_folded = {candidate.casefold(): candidate for candidate in sorted(known)}
-    near = difflib.get_close_matches(name[:_LONGEST_QUOTE].casefold(), by_folded, n=1, cutoff=0.7)
+    short, by_folded = name[:_LONGEST_QUOTE], {}
+    # Comparing with a whole catalogue takes a second. A near match has a like start or a like end.
+    for step, ordered in zip((1, -1), _by_start_and_end(tuple(known)), strict=True):
+        place = bisect_left(ordered, (_letters(short)[::step], ""))
+        by_folded |= {k.casefold(): k for _, k in ordered[max(0, place - _NEIGHBOURS) : place + _NEIGHBOURS]}
+    near = difflib.get_close_matches(short.casefold(), by_folded, n=1, cutoff=0.7)
     hint = f" Did you mean {quoted(by_folded[near[0]])}?" if near else ""
     return f"there is no {kind} {quoted(name)}.{hint}"
+
+
+def _letters(text: str) -> str:
+    return "".join(filter(str.isalnum, text.casefold()))
+
+
+@lru_cache(maxsize=4)
+def _by_start_and_end(known: tuple[str, ...]) -> list[list[tuple[str, str]]]:
+    return [sorted((_letters(name)[::step], name) for name in known) for step in (1, -1)]
 
 
 def field_problems(error: ValidationError) -> list[str]:

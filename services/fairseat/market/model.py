@@ -1,5 +1,6 @@
 """Sections, students and what they want."""
 
+import unicodedata
 from collections.abc import Iterable, Mapping
 from enum import StrEnum
 from typing import Annotated, Literal, Self, TypeVar
@@ -33,6 +34,8 @@ def _plain_id(text: str) -> str:
         raise ValueError(f"the id {quoted(text)} starts or ends with a space")
     if not text.isprintable():
         raise ValueError(f"the id {quoted(text)} holds a character that cannot be printed")
+    if not unicodedata.is_normalized("NFC", text):
+        raise ValueError(f"the id {quoted(text)} must be in Unicode's NFC form, so that it has one spelling")
     return text
 
 

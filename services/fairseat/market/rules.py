@@ -60,7 +60,7 @@ def preference_faults(catalogue: Catalogue, student: Student) -> Iterator[Fault]
     for entry, number in preferences.entries.items():
         bundle = parse_bundle(entry) if preferences.lists_bundles else (entry,)
         if missing := [section for section in bundle if section not in catalogue]:
-            # A suggestion compares against the whole catalogue, so only the first few get one.
+            # A suggestion takes milliseconds, so only the first few get one.
             misses += 1
             yield Fault(entry, unknown("section", missing[0], catalogue if misses <= _SUGGESTIONS else ()))
         elif not bundle and preferences.bids is not None and number > 0:

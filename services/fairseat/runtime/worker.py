@@ -59,6 +59,8 @@ class Worker:
         async with self._context.log.share(stage.service) as share, follower.reading(stage.topics):
             while True:
                 await follower.step(_POLL_SECONDS)
+                for erased in self._jobs.keys() - follower.history.rounds.keys():
+                    self._jobs.pop(erased).task.cancel()
                 for round_ in follower.history if follower.has_replayed else ():
                     job = self._jobs.get(round_.id)
                     if job is None:
@@ -72,7 +74,8 @@ class Worker:
                         await self._publish(round_, job)
 
     def _is_wanted(self, round_: Round, job: _Job) -> bool:
-        return self._stage.is_due(round_) and round_.attempt == job.attempt
+        is_erased = round_.id in self._follower.history.erased
+        return not is_erased and self._stage.is_due(round_) and round_.attempt == job.attempt
 
     async def _work(self, round_: Round) -> Sequence[Event]:
         stage, attempt = self._stage, round_.attempt
