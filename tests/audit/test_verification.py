@@ -152,8 +152,10 @@ def test_a_flexible_draw_may_overfill_and_a_strict_one_moves_someone():
     assert strict.report.welfare.share == pytest.approx(0.5)
 
 
-@pytest.mark.parametrize("text", [b"", b"[]", b"\xff\xfe\xfd", b'{"a":1,"a":2}', b"[" * 100_000])
-def test_what_is_not_a_json_object_is_bad_input_and_not_a_failed_check(text):
+@pytest.mark.parametrize(
+    "text", [b"", b"[]", b'{"seed": 1}', b"\xff\xfe\xfd", b'{"a":1,"a":2}', b"[" * 100_000]
+)
+def test_what_is_not_a_record_is_bad_input_and_not_a_failed_check(text):
     with pytest.raises(InputError):
         verify(text)
 

@@ -148,3 +148,24 @@ def test_a_deadline_is_a_time_with_its_zone_or_a_span_from_now():
     for text in ("2027-01-15", "Friday", "25:00"):
         with pytest.raises(Exception, match="is not a time like"):
             parse_time(text)
+
+
+def test_verify_shows_the_seed_and_says_which_tables_it_could_not_check(tmp_path):
+    fairseat("allocate", folder_with(tmp_path, **RIVALS), "--out", tmp_path, "--seed", "any text")
+    (tmp_path / "pseudonyms.csv").unlink()
+    ran = fairseat("verify", tmp_path)
+    assert (ran.status, 'the secret "any text"' in ran.out) == (0, True)
+    assert "Not checked, since that needs pseudonyms.csv: allocation.csv, odds.csv." in ran.out
+
+
+def test_no_command_writes_over_a_users_market(tmp_path):
+    market = folder_with(tmp_path / "market", **RIVALS)
+    assert fairseat("demo", "--out", tmp_path).status == 2
+    assert fairseat("simulate", market, "--draws", 1, "--out", market / "ratings.csv").status == 2
+    assert (market / "ratings.csv").read_text() == RIVALS["ratings"] + "\n"
+
+
+def test_the_summary_says_when_reserve_held_back_whole_sections(tmp_path):
+    options = ["--capacity", "reserve", "--max-courses", 2]
+    ran = fairseat("allocate", folder_with(tmp_path, **RIVALS), "--out", tmp_path, *options)
+    assert "all seats given in 2 sections, outside the odds" in ran.out

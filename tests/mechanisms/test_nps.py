@@ -85,3 +85,8 @@ def test_of_equal_sections_a_student_takes_the_less_contested():
 
 def test_a_market_with_no_students_has_no_odds():
     assert nps(market_of({"a": 1})).lotteries == {}
+
+
+def test_a_misspelt_policy_is_not_taken_for_another():
+    with pytest.raises(ValueError, match="'Reserve' is not a valid Capacity"):
+        nps(market_of({"a": 1}), capacity="Reserve")

@@ -46,7 +46,12 @@ def test_an_erased_round_leaves_no_trace_and_the_others_carry_on(log_settings, t
         assert b"student-of-old" not in stored()
         assert b"student-of-inner" in stored()
 
-        overlapped = fairseat("erase", "inner", "--export", tmp_path / "export")
+        assert (
+            "holds the export of an erased round"
+            in fairseat("erase", "inner", "--export", tmp_path / "export").err
+        )
+        assert server.round("results", "inner", "--out", tmp_path / "export").status == 2
+        overlapped = fairseat("erase", "inner", "--export", tmp_path / "inner/out")
         if settings:
             assert overlapped.status == 1
             assert "They go when these rounds are erased too: outer." in overlapped.err
@@ -58,7 +63,7 @@ def test_an_erased_round_leaves_no_trace_and_the_others_carry_on(log_settings, t
         server.start()
         finish("outer")
         assert (tmp_path / "outer/out/allocation.csv").read_text() == "student,section\nstudent-of-outer,a\n"
-        assert fairseat("erase", "outer", "--export", tmp_path / "export").status == 0
+        assert fairseat("erase", "outer", "--export", tmp_path / "outer/out").status == 0
         assert b"student-of-" not in stored()
 
         assert server.stop() == 0

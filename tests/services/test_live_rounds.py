@@ -146,7 +146,8 @@ def test_a_ceremony_round_waits_for_its_value(server, tmp_path):
     server.round("close", "rite")
     eventually(lambda: server.client.status("rite").state == "odds-published")
     assert "the ceremony's value: Friday's lottery" in server.round("status", "rite").out
-    assert server.round("ceremony", "rite", value := "4 8 15 " * 20).status == 0
+    assert server.round("ceremony", "rite", "42 ").status == 2
+    assert server.round("ceremony", "rite", value := "4 8 15 " * 20 + "42").status == 0
     assert server.round("results", "rite", "--out", tmp_path / "out", "--wait").status == 0
     assert f'If "{value}" is the true value' in fairseat("verify", tmp_path / "out").out
 

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from fairseat.audit import promises
 from fairseat.audit.entries import commitment_to, input_digest
 from fairseat.audit.record import VERSION, Private, Record, document_digest
-from fairseat.audit.seeds import entropy_fault, seed_of, what_it_proves
+from fairseat.audit.seeds import Secret, entropy_fault, seed_of, what_it_proves
 from fairseat.audit.solving import certificate_of, chosen
 from fairseat.audit.strict_json import read_json
 from fairseat.lottery import walk
@@ -33,7 +33,7 @@ class VerificationError(RoundError):
         self.check, self.cause, self.passed = check, cause, passed
 
     def __str__(self) -> str:
-        return f'The check "{self.check}" failed: {self.cause.rstrip(".")}.'
+        return f'The check "{self.check}" failed: {self.cause}{"" if self.cause[-1:] in ".?" else "."}'
 
 
 class Check(NamedTuple):
@@ -53,11 +53,13 @@ class Verification:
 def verify(text: bytes | str) -> Verification:
     """Check the text of an audit.json or a public.json.
 
-    Raises VerificationError if a check fails, and InputError if the text is not a JSON object.
+    Raises VerificationError if a check fails, and InputError if the text is not a record at all.
     """
     document = read_json(text)
     if not isinstance(document, dict):
         raise InputError("it is not a JSON object")
+    if not document.keys() & {"input_digest", "odds_digest"}:
+        raise InputError("it is not a round's record, as audit.json and public.json are")
     record = _parsed(document)
     public = _PublicChecks(record, document)
     private = None if record.private is None else _PrivateChecks(record, record.private, public)
@@ -141,7 +143,9 @@ class _PublicChecks:
 
     def entropy(self) -> str:
         _refuse(entropy_fault(self.record.terms.seed, self.record.entropy))
-        return f"it comes from the promised source, {self.record.entropy.source}"
+        if isinstance(entropy := self.record.entropy, Secret):
+            return f"the secret {quoted(entropy.secret, whole=True)} matches the commitment"
+        return f"it comes from the promised source, {entropy.source}"
 
     def seed(self) -> str:
         record = self.record

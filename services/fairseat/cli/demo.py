@@ -18,10 +18,9 @@ from fairseat.cli.summary import summary
 from fairseat.events.commands import CloseRound, OpenRound
 from fairseat.events.history import State
 from fairseat.events.submissions import Sender, Submission, Withdrawal
-from fairseat.files.market import write_market
-from fairseat.files.results import write_result
-from fairseat.files.writing import check_writable
-from fairseat.market.errors import RoundError
+from fairseat.files.market import read_market, write_market
+from fairseat.files.results import check_result_folder, write_result
+from fairseat.market.errors import InputError, RoundError
 from fairseat.market.market import Market
 from fairseat.market.model import Preferences
 from fairseat.runtime.children import in_thread
@@ -32,14 +31,23 @@ _SECOND_THOUGHTS = 25
 
 def demo(out: options.OutFolder = Path("fairseat-demo"), kafka: options.Kafka = None) -> None:
     """Run a whole live round for a generated college."""
-    check_writable(out, folder=True)
+    check_result_folder(out)
     market = demo_market()
+    if (out / "market").exists() and not _holds(out / "market", market):
+        raise InputError(f"{out / 'market'} is not the demo's, and would be replaced. Choose another --out.")
     log_to(sys.stderr, "error")
     with tempfile.TemporaryDirectory(prefix="fairseat-") as data:
         outcome = asyncio.run(_serve_and_play(market, Path(data), kafka))
     write_market(market, out / "market")
     write_result(outcome, out)
     say(f"\n{summary(outcome.report, out)}")
+
+
+def _holds(folder: Path, market: Market) -> bool:
+    try:
+        return read_market(folder) == market
+    except InputError:
+        return False
 
 
 async def _serve_and_play(market: Market, data: Path, kafka: str | None) -> Outcome:

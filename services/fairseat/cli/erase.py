@@ -92,6 +92,6 @@ async def _erase(opening: AbstractAsyncContextManager[Log], name: str, export: P
 def _export(outcome: Outcome, folder: Path | None) -> None:
     if folder is None:
         raise InputError("The round has results, which cannot be had once it is erased. Add --export DIR.")
-    write_result(outcome, folder)
+    write_result(outcome, folder, is_only_copy=True)
     verify((folder / "audit.json").read_bytes())
     say(f"Exported the results to {folder}, and verified them.")

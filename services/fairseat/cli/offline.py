@@ -17,12 +17,12 @@ from fairseat.cli import options
 from fairseat.cli.console import count, say, warn, working
 from fairseat.cli.summary import summary
 from fairseat.files.market import read_market
-from fairseat.files.results import write_result
+from fairseat.files.results import check_result_folder, write_result
 from fairseat.files.writing import check_writable, csv_lines, write_file
 from fairseat.lottery.draw import Drum
 from fairseat.market.errors import InputError
 from fairseat.market.market import Market
-from fairseat.market.model import Capacity, bundle_text
+from fairseat.market.model import LANGUAGES, Capacity, bundle_text
 from fairseat.mechanisms.opt import Progress
 
 
@@ -37,7 +37,7 @@ def allocate(
 ) -> None:
     """Find the odds for a market, draw the seats, and write the results."""
     market = _read(folder, max_courses)
-    check_writable(out, folder=True)
+    check_result_folder(out)
     with _solving(market, mechanism) as show:
         outcome = stages.allocate(market, mechanism, capacity, seed, time_limit, _shown(show))
     write_result(outcome, out)
@@ -56,6 +56,8 @@ def simulate(
 ) -> None:
     """Find the odds once and draw many times. Writes draw,student,bundle."""
     market = _read(folder, max_courses)
+    if out.resolve().parent == folder.resolve() and out.stem.lower() in ("courses", "students", *LANGUAGES):
+        raise InputError(f"{out} is a file of the market. Choose another --out.")
     check_writable(out, folder=False)
     seed = secrets.token_hex(16) if seed is None else seed
     with _solving(market, mechanism) as show:

@@ -14,7 +14,7 @@ from fairseat.audit.outcome import TIME_LIMIT
 from fairseat.audit.terms import CeremonySource, CommitSource, Mechanism, SeedSource
 from fairseat.cli import options
 from fairseat.cli.client import Client, new_id, no_result
-from fairseat.cli.console import count, rows, say, working
+from fairseat.cli.console import count, rows, say, warn, working
 from fairseat.cli.options import Data, RoundName, Token, Url, option
 from fairseat.cli.summary import summary
 from fairseat.events import commands
@@ -22,7 +22,7 @@ from fairseat.events.history import State
 from fairseat.events.status import RoundStatus
 from fairseat.events.submissions import Sender, Submission, Verdict, Withdrawal
 from fairseat.files.market import read_preferences, read_setup
-from fairseat.files.results import write_result
+from fairseat.files.results import check_result_folder, write_result
 from fairseat.files.writing import check_writable, write_folder
 from fairseat.market.errors import InputError, quoted
 from fairseat.market.model import Capacity
@@ -55,7 +55,7 @@ def open_round(
         SeedSource, option("seed-source", "Where the draw's entropy comes from.")
     ] = SeedSource.COMMIT,
     beacon_delay: Annotated[
-        int, option("beacon-delay", "For drand: seconds from odds to beacon.")
+        int, option("beacon-delay", "For drand: seconds from odds to beacon.", min=3)
     ] = commands.BEACON_DELAY,
     ceremony: Annotated[str | None, option("ceremony", "For ceremony: the public value to come.")] = None,
     max_courses: options.MaxCourses = 1,
@@ -65,6 +65,8 @@ def open_round(
     data: Data = options.DATA,
 ) -> None:
     """Open a round with a folder's courses and students."""
+    if (seed_source == SeedSource.CEREMONY) != (ceremony is not None):
+        raise InputError("--seed-source ceremony goes with --ceremony, which names the public value to come.")
     setup = read_setup(folder)
     command = commands.OpenRound(
         id=new_id(),
@@ -95,7 +97,10 @@ def submit(
     """Send a folder's preferences. Each replaces what that student sent before."""
     wanted = read_preferences(folder)
     events = [Submission(id=new_id(), round=name, student=s, preferences=p) for s, p in wanted.items()]
-    _send(Client(url, token, data), name, events, receipts)
+    client = Client(url, token, data)
+    if (folder / "students.csv").exists() and client.status(name).roster is None:
+        warn(f"Round {name} was opened with no students.csv, so the limits in this one do not apply.")
+    _send(client, name, events, receipts, "submission")
 
 
 @app.command()
@@ -108,7 +113,13 @@ def withdraw(
     data: Data = options.DATA,
 ) -> None:
     """Take back a student's preferences."""
-    _send(Client(url, token, data), name, [Withdrawal(id=new_id(), round=name, student=student)], receipts)
+    _send(
+        Client(url, token, data),
+        name,
+        [Withdrawal(id=new_id(), round=name, student=student)],
+        receipts,
+        "withdrawal",
+    )
 
 
 @app.command()
@@ -157,7 +168,7 @@ def results(
 ) -> None:
     """Write a round's results to a folder."""
     client = Client(url, token, data)
-    check_writable(out, folder=True)
+    check_result_folder(out)
     if wait:
         with working("Waiting") as show:
             client.wait(name, State.DRAWN, lambda found: show(f"Waiting for {found.waiting_for}"))
@@ -187,7 +198,7 @@ def cancel(name: RoundName, url: Url = _URL, token: Token = None, data: Data = o
     say(_described(Client(url, token, data).command(commands.CancelRound(id=new_id(), round=name))))
 
 
-def _send(client: Client, name: str, events: Sequence[Sender], receipts: Path | None) -> None:
+def _send(client: Client, name: str, events: Sequence[Sender], receipts: Path | None, noun: str) -> None:
     if receipts is not None:
         check_writable(receipts, folder=True)
     if (state := client.status(name).state) != State.OPEN:
@@ -203,7 +214,7 @@ def _send(client: Client, name: str, events: Sequence[Sender], receipts: Path | 
             held = {_file_name(v.student): json.dumps(plain(v.receipt)) + "\n" for v in verdicts if v.receipt}
             write_folder(receipts, held, private=held.keys())
     rejected = [f"student {quoted(v.student)}: {v.reason}" for v in verdicts if not v.accepted]
-    say(f"Round {name} accepted {len(verdicts) - len(rejected):,} of {count(len(verdicts), 'submission')}.")
+    say(f"Round {name} accepted {len(verdicts) - len(rejected):,} of {count(len(verdicts), noun)}.")
     if len(rejected) > _REJECTIONS_SHOWN:
         rejected[_REJECTIONS_SHOWN:] = [f"... and {len(rejected) - _REJECTIONS_SHOWN:,} more."]
     if rejected:
@@ -235,6 +246,7 @@ def _described(status: RoundStatus) -> str:
         "Rejected": status.rejections and count(status.rejections, "submission"),
         "Close": closes,
         "Terms": f"{count(status.sections, 'section')}, mechanism {terms.mechanism}, {terms.capacity} seats",
+        "Courses each": f"up to {status.max_courses}, for ratings and choices with no limit on the roster",
         "Seed": seed,
         "Receipt key": terms.receipt_key,
         "Input digest": status.input_digest,

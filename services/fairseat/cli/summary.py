@@ -5,6 +5,7 @@ from pathlib import Path
 
 from fairseat.audit.report import Report
 from fairseat.cli.console import count, rows
+from fairseat.market.model import Capacity
 
 _CONTESTED_SHOWN = 3
 
@@ -26,6 +27,9 @@ def summary(report: Report, folder: Path) -> str:
     contested = sorted(report.sections, key=lambda row: row.capacity - row.demand)[:_CONTESTED_SHOWN]
     if wanted := [f"{r.section} ({r.demand} for {r.capacity})" for r in contested if r.demand > r.capacity]:
         findings.append(("Most wanted", ", ".join(wanted)))
+    unplanned = sum(row.seated > 0 and row.expected == 0 for row in report.sections)
+    if report.capacity == Capacity.RESERVE and unplanned:
+        findings.append(("Held back", f"all seats given in {count(unplanned, 'section')}, outside the odds"))
     files = rows(
         ("Report", str(folder / "report.html")),
         ("Timetables", str(folder / "allocation.csv")),

@@ -37,9 +37,12 @@ def verify(
     except InputError as error:
         raise InputError(f"{path}: {error}.") from None
     _list(found.passed)
-    _list(_tables(found.record, path.parent))
+    compared, others = _tables(found.record, path.parent)
+    _list([Check("tables", f"the record agrees with {', '.join(compared)}")] if compared else [])
     if held is not None:
         _list([_counted(held, found.record)])
+    if others:
+        say(f"\nNot checked, since that needs pseudonyms.csv: {', '.join(others)}.")
     if found.skipped:
         say(f"\nNot checked, since they need the preferences in audit.json: {', '.join(found.skipped)}.")
     say(f"\nVerified. The seed source is {found.record.entropy.source}. {found.seed_proves}")
@@ -67,12 +70,11 @@ def _receipt(path: Path) -> Receipt:
         raise InputError(f"{path} is not a receipt: {field_problems(error)[0]}.") from None
 
 
-def _tables(record: Record, folder: Path) -> list[Check]:
+def _tables(record: Record, folder: Path) -> tuple[list[str], list[str]]:
     try:
-        names = check_tables(record, folder)
+        return check_tables(record, folder)
     except InputError as error:
         raise VerificationError("tables", error.problems[0]) from None
-    return [Check("tables", f"the record agrees with {', '.join(names)}")] if names else []
 
 
 def _counted(receipt: Receipt, record: Record) -> Check:

@@ -82,7 +82,8 @@ class EnterCeremony(Command):
     """Give the public value that seeds a `ceremony` round, once its odds are out. It cannot be changed."""
 
     type: Literal["enter-ceremony"] = "enter-ceremony"
-    value: Announcement
+    value: Annotated[Announcement, Field(pattern=r"^\S([\s\S]*\S)?$")]
+    """With no white space at either end."""
 
 
 class EraseRound(Command):

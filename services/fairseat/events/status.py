@@ -16,6 +16,7 @@ class RoundStatus(Model):
     sections: int
     roster: int | None
     """Null when anyone may submit."""
+    max_courses: int
     submitted: int
     """Students whose preferences count."""
     withdrawn: int
@@ -38,6 +39,7 @@ def status_of(round_: Round) -> RoundStatus:
         closes_at=None if round_.closes_at is None else instant(round_.closes_at),
         sections=len(opened.sections),
         roster=None if opened.roster is None else len(opened.roster),
+        max_courses=opened.max_courses,
         submitted=len(round_.submitted),
         withdrawn=len(round_.withdrawn),
         rejections=round_.rejections,

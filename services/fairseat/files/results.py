@@ -1,6 +1,7 @@
 """The result folder."""
 
 import json
+import os
 from collections.abc import Iterator, Mapping
 from itertools import zip_longest
 from pathlib import Path
@@ -12,19 +13,33 @@ from fairseat.audit.strict_json import read_json
 from fairseat.files.header import Columns
 from fairseat.files.report_page import report_html
 from fairseat.files.table import read_table
-from fairseat.files.writing import csv_text, write_folder
+from fairseat.files.writing import check_writable, csv_text, write_folder
 from fairseat.market.errors import InputError, quoted
 from fairseat.market.model import parse_bundle
 
 _ALLOCATION = ("student", "section")
 _ODDS = ("student", "bundle", "probability")
 _PSEUDONYMS = ("student", "pseudonym", "salt")
+_ONLY_COPY = "erased.txt"
 _SPREADSHEET_ROUNDING = 1e-6
 
 _Row = tuple[str, str, float]
 
 
-def write_result(outcome: Outcome, folder: str | Path) -> None:
+def check_result_folder(folder: Path, round_id: str | None = None) -> None:
+    """Raise InputError unless this round's results, or any new ones, can go there."""
+    check_writable(folder, folder=True)
+    marker = folder / _ONLY_COPY
+    if marker.exists() and marker.read_text(errors="replace") != _only_copy_of(round_id):
+        raise InputError(f"{folder} holds the export of an erased round. Choose another folder.")
+
+
+def _only_copy_of(round_id: str | None) -> str:
+    return f"Round {round_id} was exported here to be erased from the log. fairseat will not replace it.\n"
+
+
+def write_result(outcome: Outcome, folder: Path, *, is_only_copy: bool = False) -> None:
+    check_result_folder(folder, outcome.report.round if is_only_copy else None)
     document = json.loads(outcome.audit)
     students = sorted((student, pseudonym) for pseudonym, student in outcome.names.items())
     files = {
@@ -36,6 +51,8 @@ def write_result(outcome: Outcome, folder: str | Path) -> None:
         "public.json": public_text(outcome.audit),
         "audit.json": outcome.audit,
     }
+    if is_only_copy:
+        files[_ONLY_COPY] = _only_copy_of(outcome.report.round)
     write_folder(folder, files, private=["pseudonyms.csv"])
 
 
@@ -51,12 +68,17 @@ def _chances(students: list[tuple[str, str]], lotteries: Mapping[str, Mapping[st
             yield student, bundle, probability
 
 
-def check_tables(record: Record, folder: Path) -> list[str]:
-    """Compare the files that lie beside a record with it, and return their names.
+def check_tables(record: Record, folder: Path) -> tuple[list[str], list[str]]:
+    """Compare the files beside a record with it. Returns the names of those compared, and of the others.
 
     The CSV files need pseudonyms.csv. Raises InputError where a file differs.
     """
-    return _check_public(record, folder / "public.json") + _check_csv(record, folder)
+    public = _check_public(record, folder / "public.json")
+    tables = [name for name in ("allocation.csv", "odds.csv") if (folder / name).is_file()]
+    if not os.access(folder / "pseudonyms.csv", os.R_OK):
+        return public, tables
+    _check_csv(record, folder, tables)
+    return [*public, "pseudonyms.csv", *tables], []
 
 
 def _check_public(record: Record, path: Path) -> list[str]:
@@ -72,10 +94,7 @@ def _check_public(record: Record, path: Path) -> list[str]:
     return [path.name]
 
 
-def _check_csv(record: Record, folder: Path) -> list[str]:
-    present = [name for name in ("pseudonyms.csv", "allocation.csv", "odds.csv") if (folder / name).is_file()]
-    if "pseudonyms.csv" not in present:
-        return []
+def _check_csv(record: Record, folder: Path, present: list[str]) -> None:
     listed = _rows(folder / "pseudonyms.csv", _PSEUDONYMS)
     for student, pseudonym, salt in listed:
         if pseudonym_of(record.terms.round, student, salt) != pseudonym:
@@ -89,7 +108,6 @@ def _check_csv(record: Record, folder: Path) -> list[str]:
     if "odds.csv" in present:
         chances = [(s, b, _number(p)) for s, b, p in _rows(folder / "odds.csv", _ODDS)]
         _compare("odds.csv", chances, list(_chances(students, record.odds.lotteries)))
-    return present
 
 
 def _rows(path: Path, header: tuple[str, ...]) -> list[tuple[str, ...]]:

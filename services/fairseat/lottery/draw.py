@@ -88,7 +88,9 @@ class Drum:
         return bool((np.bincount(held[held >= 0], minlength=len(self._ceiling)) <= self._ceiling).all())
 
 
-def _as_bytes(seed: bytes | str) -> bytes:
+def _as_bytes(seed: object) -> bytes:
+    if not isinstance(seed, bytes | str):
+        raise InputError(f"the seed must be bytes or text, not {type(seed).__name__}.")
     try:
         return seed.encode() if isinstance(seed, str) else seed
     except UnicodeEncodeError:

@@ -35,7 +35,8 @@ def quoted(text: str, *, whole: bool = False) -> str:
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """Say that there is no such section, student or round, and suggest the nearest."""
-    short, by_folded = name[:_LONGEST_QUOTE], {}
+    short = name[:_LONGEST_QUOTE]
+    by_folded: dict[str, str] = {}
     # Comparing with a whole catalogue takes a second. A near match has a like start or a like end.
     for step, ordered in zip((1, -1), _by_start_and_end(tuple(known)), strict=True):
         place = bisect_left(ordered, (_letters(short)[::step], ""))

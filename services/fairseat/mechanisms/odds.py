@@ -51,7 +51,7 @@ class Odds:
 
 def reserved_seats(market: Market, capacity: Capacity) -> int:
     """The seats of each section that a mechanism must leave out of its odds."""
-    return market.valuations.k - 1 if capacity == Capacity.RESERVE else 0
+    return market.valuations.k - 1 if Capacity(capacity) == Capacity.RESERVE else 0
 
 
 def by_student(market: Market, by_type: Sequence[Lottery]) -> dict[str, Lottery]:
