@@ -96,6 +96,11 @@ def test_the_round_commands_say_what_is_wrong_with_the_address_or_the_token(serv
     assert (unanswered.status, "Is `fairseat serve` running?" in unanswered.err) == (1, True)
 
 
+def test_a_mistyped_withdrawal_is_not_passed_off_as_done(server):
+    mistyped = server.round("withdraw", "r", "7")
+    assert (mistyped.status, '"7" had submitted nothing' in mistyped.err) == (2, True)
+
+
 def test_serve_says_when_its_port_is_taken(server):
     taken = fairseat("serve", "--data", server.data, "--port", server.settings["port"], "--only", "intake")
     assert (taken.status, "Choose another --port" in taken.err) == (2, True)

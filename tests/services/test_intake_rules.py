@@ -136,8 +136,6 @@ def test_only_the_roster_may_submit_unless_there_is_none(office):
     anyone = Office()
     anyone.open(roster=None, max_courses=3)
     assert anyone.submit("eve").receipt.accepted.entry.max_courses == 3
-    (mistyped,) = anyone.raw(Topic.SUBMISSIONS, encode(Withdrawal(id="w", round="r", student="Eve")))
-    assert mistyped.reason == 'the student "Eve" has submitted nothing to withdraw.'
 
 
 def test_a_malformed_record_becomes_a_dead_letter_and_a_verdict_too_if_it_names_its_sender(office):

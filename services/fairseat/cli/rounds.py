@@ -113,13 +113,10 @@ def withdraw(
     data: Data = options.DATA,
 ) -> None:
     """Take back a student's preferences."""
-    _send(
-        Client(url, token, data),
-        name,
-        [Withdrawal(id=new_id(), round=name, student=student)],
-        receipts,
-        "withdrawal",
-    )
+    event = Withdrawal(id=new_id(), round=name, student=student)
+    (verdict,) = _send(Client(url, token, data), name, [event], receipts, "withdrawal")
+    if verdict.receipt is not None and verdict.receipt.accepted.revision == 1:
+        raise InputError(f"But {quoted(student)} had submitted nothing, so no preferences were taken back.")
 
 
 @app.command()
@@ -198,7 +195,9 @@ def cancel(name: RoundName, url: Url = _URL, token: Token = None, data: Data = o
     say(_described(Client(url, token, data).command(commands.CancelRound(id=new_id(), round=name))))
 
 
-def _send(client: Client, name: str, events: Sequence[Sender], receipts: Path | None, noun: str) -> None:
+def _send(
+    client: Client, name: str, events: Sequence[Sender], receipts: Path | None, noun: str
+) -> list[Verdict]:
     if receipts is not None:
         check_writable(receipts, folder=True)
     if (state := client.status(name).state) != State.OPEN:
@@ -219,6 +218,7 @@ def _send(client: Client, name: str, events: Sequence[Sender], receipts: Path | 
         rejected[_REJECTIONS_SHOWN:] = [f"... and {len(rejected) - _REJECTIONS_SHOWN:,} more."]
     if rejected:
         raise InputError(*rejected)
+    return verdicts
 
 
 def _file_name(student: str) -> str:

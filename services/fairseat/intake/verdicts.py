@@ -74,8 +74,6 @@ def _student(round_: Round, sent: Submission | Withdrawal) -> Student:
         if sent.student not in round_.roster:
             raise InputError(f"the student {quoted(sent.student)} is not on the roster.")
         listed = round_.roster[sent.student]
-    elif sent.student not in round_.counted and isinstance(sent, Withdrawal):
-        raise InputError(f"the student {quoted(sent.student)} has submitted nothing to withdraw.")
     elif sent.student not in round_.counted and len(round_.counted) >= limits.STUDENTS:
         raise InputError(f"the round already has {limits.STUDENTS:,} students, which is the limit.")
     else:
