@@ -10,6 +10,7 @@ demo: .venv/product .venv/kernels
 	@$(BIN)/fairseat demo
 
 test: .venv/tools .venv/kernels
+	@$(BIN)/python -c "import fairseat.cli.preload"  # Compile once, not in every process.
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 faults: .venv/tools .venv/kernels
