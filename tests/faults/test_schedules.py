@@ -14,12 +14,13 @@ SHORT_RUN = [
     Schedule(2, ONE_BROKER, ("deadline while everything is down", "SIGKILL mid-publish of the results")),
     Schedule(3, ONE_BROKER, ("two mechanism workers on one round", *BAD_INPUT), is_large=True),
     Schedule(4, EMBEDDED, ("full disk while open", "SIGKILL of mechanism while solving")),
-    Schedule(5, EMBEDDED, ("solver out of memory",), is_large=True),
+    Schedule(5, EMBEDDED, ("solver out of memory",)),
     Schedule(6, EMBEDDED, ("solver killed",)),
 ]
 
 
-def test_nothing_is_lost_and_no_round_has_two_results_under_faults(make_kafka, tmp_path):
+def test_nothing_is_lost_and_no_round_has_two_results_under_faults(make_kafka, tmp_path, monkeypatch):
+    monkeypatch.setenv("RUST_BACKTRACE", "1")  # It must not turn a solver's lack of memory into a hang.
     harness = Harness(SHORT_RUN, tmp_path)
     harness.run(lanes=3)
     assert [line for run in harness.runs for line in run.violations] == []

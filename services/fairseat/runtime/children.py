@@ -96,6 +96,8 @@ def _work(
         if memory_mib is not None:
             import resource  # Windows lacks it, and the commands that need no services import this module.
 
+            # With no memory left, a Rust extension that tries to print a backtrace deadlocks.
+            os.environ["RUST_BACKTRACE"] = "0"
             resource.setrlimit(resource.RLIMIT_DATA, (memory_mib << 20, memory_mib << 20))
         sender.send(("result", function(*arguments)))
     except MemoryError:
