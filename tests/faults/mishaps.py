@@ -13,6 +13,7 @@ OPEN, CLOSING, SOLVING, DRAWING = "open", "closing", "solving", "drawing"
 PUBLISHED = {OPEN: "verdicts", CLOSING: "seal", SOLVING: "odds", DRAWING: "results"}
 
 _WORKER = {SOLVING: "mechanism", DRAWING: "implementer"}
+_CROWD = 3_000
 
 
 @contextmanager
@@ -76,7 +77,8 @@ def lose_broker(portal, stage):
 def two_intakes(portal, stage):
     """The leader is frozen inside a transaction, and resumed once the standby has taken over."""
     site = portal.site
-    site.add("intake")
+    if len(site.servers["intake"]) == 1:
+        site.add("intake")
     site.await_ready("intake")
 
     def took_the_lead(server):
@@ -127,6 +129,8 @@ def starve_solver(portal, _stage):
 
 
 def limit_solver(portal):
+    """A small solve fits in the memory that its process starts with, so the roster gains a crowd."""
+    portal.ledger.roster = [*portal.students, *(f"silent{n}" for n in range(_CROWD))]
     portal.site.reconfigure("mechanism", solver_memory=1)
 
 

@@ -41,7 +41,7 @@ class Portal:
         fields = {"sections": sections, "max_courses": 2, "mechanism": self.rng.choice(["opt", "nps"])}
         fields["capacity"] = self.rng.choice(["strict", "flexible", "reserve"])
         if self.ledger.roster:
-            fields["roster"] = [{"id": student} for student in self.students]
+            fields["roster"] = [{"id": student} for student in self.ledger.roster]
         if with_deadline:
             self.ledger.closes_at = now() + _DEADLINE_MS
             closes_at = datetime.fromtimestamp(self.ledger.closes_at / 1000, UTC)

@@ -95,9 +95,7 @@ def schedule_of(seed):
         (name,) = rng.choices(fitting, [possible[name].weight for name in fitting])
         chosen[name] = possible[name]
     noises = [name for name, fault in possible.items() if fault.stage not in STAGES and rng.random() < 0.35]
-    # A small solve fits in the memory that its process already has, whatever the limit.
-    is_large = rng.random() < 0.05 or "solver out of memory" in chosen
-    return Schedule(seed, site, (*chosen, *noises), is_large)
+    return Schedule(seed, site, (*chosen, *noises), is_large=rng.random() < 0.05)
 
 
 def _go_together(one, other):
