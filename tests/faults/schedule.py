@@ -51,7 +51,7 @@ def _faults():
     for stage in STAGES:
         yield (
             f"one broker of three lost while {stage}",
-            Fault(stage, mishaps.lose_broker, (THREE_BROKERS,), 8),
+            Fault(stage, mishaps.lose_broker, (THREE_BROKERS,), 12),
         )
     for stage in (OPEN, CLOSING):
         yield f"two intakes, one frozen while {stage}", Fault(stage, mishaps.two_intakes, weight=1.5)
