@@ -21,7 +21,8 @@ def test_the_limits_page_has_the_real_limits():
     page = (ROOT / "docs/limits.md").read_text()
     counts = (limits.STUDENTS, limits.SECTIONS, limits.SEATS, limits.ENTRIES_PER_STUDENT, limits.SEARCH_STEPS)
     sizes = (f"{limits.SUBMISSION_BYTES >> 10} KiB", f"{limits.COMMAND_BYTES >> 20} MiB")
-    assert [text for text in (*(f" {count:,} " for count in counts), *sizes) if text not in page] == []
+    texts = (*(f"{count:,}" for count in counts), *sizes)
+    assert [text for text in texts if not re.search(rf" {text}\b(?!,\d)", page)] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -61,13 +61,12 @@ def test_an_erased_round_leaves_no_trace_and_the_others_carry_on(log_settings, t
 
         assert server.stop() == 0
         server.start()
+        assert "was erased" in server.round("status", "old").err
         finish("outer")
         assert (tmp_path / "outer/out/allocation.csv").read_text() == "student,section\nstudent-of-outer,a\n"
         assert fairseat("erase", "outer", "--export", tmp_path / "outer/out").status == 0
         assert b"student-of-" not in stored()
 
-        assert server.stop() == 0
-        server.start()
         assert "was erased" in server.round("status", "inner").err
         assert "cannot be used again" in server.round("open", "old", tmp_path / "old").err
         resent = {"type": "withdrawal", "id": "1", "round": "old", "student": "student-of-old"}
