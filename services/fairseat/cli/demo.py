@@ -75,7 +75,7 @@ def _play(client: Client, market: Market) -> Outcome:
 
     status = client.command(CloseRound(id=new_id(), round=name))
     say(f"Closed the round, and sealed the preferences of {status.submitted} students.")
-    say("Finding the odds. The first run also compiles the solver, which takes about a minute.")
+    say("Finding the odds. The first run also compiles the solver, for a minute or two.")
     with working("Solving"):
         client.wait(name, State.ODDS_PUBLISHED, lambda _: None)
     with working("Drawing"):

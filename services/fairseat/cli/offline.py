@@ -100,7 +100,7 @@ def _read(folder: Path, max_courses: int) -> Market:
 
 @contextmanager
 def _solving(market: Market, mechanism: Mechanism) -> Iterator[Callable[[str], None]]:
-    with working("Loading the solver. The first run compiles it, which takes about a minute.") as show:
+    with working("Loading the solver. The first run compiles it, for a minute or two.") as show:
         warm_up(Mechanism(chosen(mechanism, market)))
         show("Finding the odds")
         yield show
