@@ -16,30 +16,34 @@ from fairseat.market.kernel import Flags, Floats, Ints
 from fairseat.market.model import Bundle, Section
 from fairseat.mechanisms.odds import Odds
 
-__all__ = ["VERSION", "walk"]
+__all__ = ["VERSION", "VERSIONS", "walk"]
 
-VERSION = 1
+VERSIONS = (1,)
+"""All that can be repeated."""
+VERSION = VERSIONS[-1]
 
 _TOLERANCE = 1e-6
 _BATCHES_PER_STUDENT = 16
 _NUMBERS_AT_ONCE = 256
 
 
-def walk(sections: Sequence[Section], odds: Odds, seed: bytes) -> dict[str, Bundle]:
+def walk(sections: Sequence[Section], odds: Odds, seed: bytes, version: int = VERSION) -> dict[str, Bundle]:
     """One bundle for each student, in order of id, each with exactly the chance that the odds give it.
 
     No section goes more than k - 1 over its capacity less `odds.reserved`, where k is the size of the
     largest bundle in the odds. Preferences play no part, so anyone can repeat the walk from a public
     record. Raises `RoundError` if the odds are not feasible.
     """
-    laid_out = Walk(sections, odds)
+    laid_out = Walk(sections, odds, version)
     return laid_out.bundles(laid_out.shares(seed))
 
 
 class Walk:
     """Odds that are checked and laid out once, to be walked from any number of seeds."""
 
-    def __init__(self, sections: Sequence[Section], odds: Odds) -> None:
+    def __init__(self, sections: Sequence[Section], odds: Odds, version: int = VERSION) -> None:
+        if version not in VERSIONS:
+            raise RoundError(f"draw version {version} is unknown here")
         sections = sorted(sections, key=lambda section: section.id)
         index = {section.id: number for number, section in enumerate(sections)}
         if len(index) < len(sections):
