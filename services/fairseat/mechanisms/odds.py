@@ -9,6 +9,12 @@ from fairseat.market.model import Bundle, Capacity
 
 MechanismName = Literal["opt", "nps"]
 
+Floor = float | Literal["max"]
+"""The least share that any timetable of the odds may have, or the highest that can be had. 0 is no floor."""
+
+FLOOR_SLACK = 1e-9
+"""A timetable keeps the floor F if it is not empty and its share is at least F less this."""
+
 Lottery = Mapping[Bundle, float]
 """Positive probabilities that sum to 1, in order of bundle. The empty bundle is the chance of nothing."""
 
@@ -22,7 +28,7 @@ class Certificate:
     envies: tuple[tuple[int, int, float], ...]
     """The envier's type, the envied type and the multiplier, where that is not 0."""
     bound: float
-    """No feasible, envy-free odds have a higher weighted mean share."""
+    """No feasible, envy-free odds that keep the floor have a higher weighted mean share."""
     share: float
     """The weighted mean share of these odds."""
 
@@ -47,6 +53,8 @@ class Odds:
     certificate: Certificate | None = None
     cut_short: tuple[str, ...] = ()
     """Students for whom NPS ran out of search steps. They may have missed a better timetable."""
+    floor: float = 0.0
+    """If above 0, a student who wants any timetable is sure of one with at least this share."""
 
 
 def reserved_seats(market: Market, capacity: Capacity) -> int:

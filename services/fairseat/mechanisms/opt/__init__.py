@@ -1,6 +1,7 @@
 """OPT: the envy-free odds of greatest welfare, with a certificate that proves it."""
 
 from fairseat.mechanisms.opt.bound import proven_bound
+from fairseat.mechanisms.opt.floor import FloorError, checked_floor
 from fairseat.mechanisms.opt.solve import Progress, opt
 
-__all__ = ["Progress", "opt", "proven_bound"]
+__all__ = ["FloorError", "Progress", "checked_floor", "opt", "proven_bound"]

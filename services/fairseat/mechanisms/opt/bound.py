@@ -15,7 +15,7 @@ _ROUNDING = 1e-13
 """Large multipliers cancel each other. This much of them is added, so that rounding cannot lower a bound."""
 
 
-def proven_bound(market: Market, certificate: Certificate, reserved: int) -> float:
+def proven_bound(market: Market, certificate: Certificate, reserved: int, floor: float = 0.0) -> float:
     """A weighted mean share that no feasible, envy-free odds exceed, with `reserved` seats held back.
 
     It is the Lagrangian bound at the certificate's prices and multipliers: the price of all seats, plus each

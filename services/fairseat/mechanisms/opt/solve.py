@@ -7,14 +7,15 @@ from typing import Literal
 
 import numpy as np
 
-from fairseat.market.errors import InputError
+from fairseat.market.errors import InputError, RoundError
 from fairseat.market.kernel import Ints
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity
-from fairseat.mechanisms.odds import Odds, by_student, reserved_seats
+from fairseat.mechanisms.odds import Floor, Odds, by_student, reserved_seats
 from fairseat.mechanisms.opt import scout
 from fairseat.mechanisms.opt.bound import bound_at, certify
 from fairseat.mechanisms.opt.candidate import Candidate, candidate_of, first_candidate
+from fairseat.mechanisms.opt.floor import checked_floor
 from fairseat.mechanisms.opt.pricing import STEPS, best_offers
 from fairseat.mechanisms.opt.problem import Problem, problem_of
 from fairseat.mechanisms.opt.program import Program
@@ -53,6 +54,7 @@ def opt(
     market: Market,
     *,
     capacity: Capacity = Capacity.STRICT,
+    floor: Floor = 0.0,
     gap: float = 1e-6,
     time_left: Callable[[], float] | None = None,
     progress: Callable[[Progress], None] | None = None,
@@ -72,6 +74,8 @@ def opt(
     """
     if not 0 <= gap <= 1:
         raise InputError(f"gap must be from 0 to 1, not {gap}.")
+    if checked_floor(floor):
+        raise RoundError("OPT found no odds that keep the floor.")
     reserved = reserved_seats(market, capacity)
     problem = problem_of(market, reserved)
     search = _Search(problem, gap, time_left or (lambda: math.inf), progress or (lambda _: None))
