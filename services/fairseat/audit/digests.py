@@ -3,8 +3,9 @@
 import hashlib
 from typing import Annotated, Any
 
-import rfc8785
 from pydantic import BaseModel, Field
+
+from fairseat.audit.canonical import canonical
 
 Digest = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
 """32 bytes in lower-case hex."""
@@ -16,7 +17,7 @@ def plain(model: BaseModel) -> dict[str, Any]:
 
 
 def labelled(label: str, value: Any) -> bytes:
-    return f"fairseat/{label}/1\n".encode() + rfc8785.dumps(value)
+    return f"fairseat/{label}/1\n".encode() + canonical(value)
 
 
 def digest(label: str, value: Any) -> str:
