@@ -7,8 +7,9 @@ from itertools import chain
 import numpy as np
 
 from fairseat.lottery import stream
-from fairseat.lottery.repair import repair
-from fairseat.lottery.walk import Walk
+from fairseat.lottery.floor import below, lift
+from fairseat.lottery.repair import clear, fill
+from fairseat.lottery.walk import VERSION, Walk
 from fairseat.market.errors import InputError, RoundError, quoted
 from fairseat.market.kernel import Ints
 from fairseat.market.market import Market
@@ -24,6 +25,8 @@ class Allocation:
     """One for every student, in order of id."""
     drawn: Mapping[str, Bundle]
     """What the walk gave, before the capacity policy."""
+    below_floor: tuple[str, ...] = ()
+    """The students for whom the policy could not keep the floor of the odds, in order of id."""
 
     @property
     def moved(self) -> tuple[str, ...]:
@@ -38,7 +41,8 @@ def draw(
 
     A random walk draws from the odds exactly, and overfills no section by more than k - 1 seats, where
     k is the size of the largest bundle (Nguyen, Peivandi and Vohra 2014, Theorem 2.1). `capacity` says
-    what happens to those seats: see docs/draw.md. A seed that is text stands for its UTF-8 bytes.
+    what happens to those seats: see docs/draw.md. It keeps `odds.floor` where it finds a way, and says for
+    whom it found none. A seed that is text stands for its UTF-8 bytes.
 
     Raises `InputError` if the odds were not made for this market and policy, and `RoundError` if they
     are not feasible.
@@ -51,10 +55,13 @@ def draw(
 class Drum:
     """A market and its odds, prepared once for many draws: `Drum(market, odds).draw(seed)`."""
 
-    def __init__(self, market: Market, odds: Odds, capacity: Capacity = Capacity.STRICT) -> None:
+    def __init__(
+        self, market: Market, odds: Odds, capacity: Capacity = Capacity.STRICT, version: int = VERSION
+    ) -> None:
         _check_belongs(market, odds)
         self._market, self._policy = market, Capacity(capacity)
-        self._walk = Walk(market.sections, odds)
+        self._walk, self._floor = Walk(market.sections, odds, version), odds.floor
+        self._lotteries = [odds.lotteries[student] for student in self._walk.students]
         if self._policy is Capacity.RESERVE and odds.reserved < self._walk.k - 1:
             raise InputError(
                 f"the reserve policy needs odds that hold back {self._walk.k - 1} seats of each section, "
@@ -62,27 +69,35 @@ class Drum:
             )
         ceilings = [section.capacity for section in market.sections]
         if self._policy is Capacity.FLEXIBLE:
-            everyone = len(market.students)
-            ceilings = [everyone if s.room_limit is None else s.room_limit for s in market.sections]
+            over = max(self._walk.k - 1, 0)
+            ceilings = [
+                s.capacity + over if s.room_limit is None else min(s.capacity + over, s.room_limit)
+                for s in market.sections
+            ]
         self._ceiling = np.array(ceilings, np.int64)
 
     def draw(self, seed: bytes | str) -> Allocation:
         seed = _as_bytes(seed)
-        walk, fill = self._walk, self._policy is not Capacity.FLEXIBLE
+        walk, floor, fills = self._walk, self._floor, self._policy is not Capacity.FLEXIBLE
         won = walk.shares(seed)
         drawn = walk.bundles(won)
-        if not fill and self._fits(walk.seats(won, walk.k)):
+        if not fills and not floor and self._fits(walk.seats(won, walk.k)):
             return Allocation(drawn, drawn)
         values = self._market.valuations
         before = walk.seats(won, max(walk.k, values.k))
-        after = before.copy()
-        repair(values, after, stream.shuffled(seed, "repair", len(after)), self._ceiling, fill=fill)
+        after, order = before.copy(), stream.shuffled(seed, "repair", len(before))
+        clear(values, after, order, self._ceiling, floor)
+        if floor:
+            lift(values, after, order, self._ceiling, floor, self._lotteries)
+        if fills:
+            fill(values, after, order)
         if not self._fits(after):
             raise RoundError("the draw failed its own check: a section is overfull after the repair")
         timetables = dict(drawn)
         for student in np.flatnonzero((after != before).any(axis=1)).tolist():
             timetables[walk.students[student]] = values.bundle(after[student].tolist())
-        return Allocation(timetables, drawn)
+        low = below(values, after, floor).tolist() if floor else []
+        return Allocation(timetables, drawn, tuple(walk.students[student] for student in low))
 
     def _fits(self, held: Ints) -> bool:
         return bool((np.bincount(held[held >= 0], minlength=len(self._ceiling)) <= self._ceiling).all())
@@ -98,6 +113,8 @@ def _as_bytes(seed: object) -> bytes:
 
 
 def _check_belongs(market: Market, odds: Odds) -> None:
+    if not 0 <= odds.floor <= 1:
+        raise InputError(f"the floor of the odds must be from 0 to 1, not {odds.floor}.")
     students = {student.id for student in market.students}
     if missing := students - odds.lotteries.keys():
         raise InputError(f"the odds are not for this market: they leave out student {quoted(min(missing))}.")

@@ -4,14 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairseat.lottery.floor import CLEARLY, least_worth
 from fairseat.market.kernel import Flags, Ints, inner, kernel
 from fairseat.market.search import Scratch, best_open, new_scratch
 from fairseat.market.tables import Tables
 from fairseat.market.valuations import Valuations
 
-_CLEARLY = 1e-9
 _STRANDED = 2.0
 """Added to the loss of a student who would be left with nothing. No other loss is as large."""
+_SUNK = 4.0
+"""Likewise, for a student who would be left below the floor."""
 
 
 class _Seats(NamedTuple):
@@ -27,22 +29,43 @@ class _Seats(NamedTuple):
     """All false between uses."""
 
 
-def repair(values: Valuations, held: Ints, order: Ints, ceiling: Ints, *, fill: bool) -> None:
-    """Change `held`, which has a row of sections for each student, padded with -1.
+class _Crowd(NamedTuple):
+    """The holders of the sections that are over their ceilings. Clearing gives those sections no new ones."""
 
-    While a section is over its ceiling, the holder who loses least moves. Then, with `fill`, the empty
-    seats are offered until nobody can do better with them. `order` settles ties and turns.
+    start: Ints
+    """Section s has holder[start[s]] up to holder[start[s + 1]], in order of turn."""
+    holder: Ints
+
+
+def clear(values: Valuations, held: Ints, order: Ints, ceiling: Ints, floor: float) -> None:
+    """While a section is over its ceiling, move the holder who loses least, of those who keep the floor.
+
+    `held` has a row of sections for each student, padded with -1, and is changed. `order` settles ties.
     """
+    seats = _seats(values, held)
+    fewest_empty = values.capacity - ceiling
+    in_turn = held[order]
+    turn, place = np.nonzero((in_turn >= 0) & (seats.empty < fewest_empty)[in_turn])
+    sections = in_turn[turn, place]
+    by_section = np.argsort(sections, kind="stable")
+    crowd = _Crowd(
+        np.searchsorted(sections[by_section], np.arange(len(ceiling) + 1)), order[turn[by_section]]
+    )
+    _clear(values.tables, new_scratch(), seats, crowd, fewest_empty, least_worth(floor))
+
+
+def fill(values: Valuations, held: Ints, order: Ints) -> None:
+    """Offer the empty seats, in this order, until nobody can do better with them. `held` is changed."""
+    opened, asked = np.ones(len(values.capacity), np.int64), np.zeros(len(held), np.int64)
+    _fill(values.tables, new_scratch(), _seats(values, held), order, opened, asked)
+
+
+def _seats(values: Valuations, held: Ints) -> _Seats:
     sections = len(values.capacity)
     empty = values.capacity - np.bincount(held[held >= 0], minlength=sections)
-    seats = _Seats(
+    return _Seats(
         values.type_of, held, empty, empty > 0, np.zeros(sections, np.int64), np.zeros(sections, np.bool_)
     )
-    opened, asked = np.ones(sections, np.int64), np.zeros(len(held), np.int64)
-    work = new_scratch()
-    _clear(values.tables, work, seats, order, values.capacity - ceiling)
-    if fill:
-        _fill(values.tables, work, seats, order, opened, asked)
 
 
 @inner
@@ -84,17 +107,22 @@ def _reseat(seats: _Seats, student: int, found: Ints, size: int) -> None:
 
 
 @kernel
-def _clear(tables: Tables, work: Scratch, seats: _Seats, order: Ints, fewest_empty: Ints) -> None:
+def _clear(
+    tables: Tables, work: Scratch, seats: _Seats, crowd: _Crowd, fewest_empty: Ints, enough: float
+) -> None:
     held = seats.held
     for section in range(len(fewest_empty)):
         while seats.empty[section] < fewest_empty[section]:
-            mover, least = order[0], np.inf
-            for student in order:
+            mover, least = crowd.holder[0], np.inf
+            for entry in range(crowd.start[section], crowd.start[section + 1]):
+                student = crowd.holder[entry]
                 for place in range(held.shape[1]):
                     if held[student, place] == section:
                         size, value = _search(tables, work, seats, student, section)
                         loss = _worth(tables, work, seats, student) - value + (0.0 if size else _STRANDED)
-                        if loss < least - _CLEARLY:
+                        if value < enough:
+                            loss += _SUNK
+                        if loss < least - CLEARLY:
                             mover, least = student, loss
             _reseat(seats, mover, work.found, _search(tables, work, seats, mover, section)[0])
 
@@ -131,7 +159,7 @@ def _gains(tables: Tables, seats: _Seats, student: int, found: Ints, size: int) 
     for section in seats.held[student]:
         if section >= 0:
             change[section] = 0
-    return gained > lost * (1.0 + _CLEARLY)
+    return gained > lost * (1.0 + CLEARLY)
 
 
 @kernel
