@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
-from fairseat.cli import demo, erase, offline, rounds, serve, verify
+from fairseat.cli import compare, demo, erase, offline, rounds, serve, verify
 from fairseat.cli.console import say, warn
 from fairseat.market.errors import InputError, RoundError, field_problems
 from fairseat.runtime.log import LogError
@@ -19,6 +19,7 @@ for command in (
     offline.check,
     offline.allocate,
     offline.simulate,
+    compare.compare,
     verify.verify,
     serve.serve,
     erase.erase,

@@ -1,0 +1,150 @@
+"""Every mechanism on one market, measured alike, beside random serial dictatorship."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fairseat.audit.digests import digest
+from fairseat.audit.sampled_envy import serial_envy, standard_error
+from fairseat.audit.solving import solve
+from fairseat.audit.terms import Mechanism
+from fairseat.audit.warm_up import warm_up
+from fairseat.lottery.draw import Drum
+from fairseat.lottery.serial import random_orders, serial_dictatorship
+from fairseat.market.errors import InputError, RoundError
+from fairseat.market.market import Market
+from fairseat.market.model import Bundle, Capacity
+from fairseat.mechanisms.envy import measure
+from fairseat.mechanisms.odds import Odds
+
+BASELINE = "Serial dictatorship"
+
+Timetables = Mapping[str, Bundle]
+Show = Callable[[str], None]
+
+
+class Settings(NamedTuple):
+    capacity: Capacity
+    seed: str
+    draws: int
+    time_limit: float
+
+
+class Drawn(NamedTuple):
+    """Means over the draws. Students who want no possible timetable are left out."""
+
+    mean_share: float
+    worst_share: float
+    students_with_nothing: float
+    envy: float
+    """Of the student who has most."""
+    empty_seats: float
+    seats_over: float
+    seconds: float
+
+
+class Result(NamedTuple):
+    name: str
+    drawn: Drawn
+    share_error: float | None
+    """The standard error of the mean share. One draw gives none."""
+    envy_in_odds: float
+    estimated: bool
+    """Whether `envy_in_odds` comes from a sample."""
+    seconds: float
+    """For the odds and one draw."""
+    note: str
+
+
+class Failure(NamedTuple):
+    name: str
+    reason: str
+
+
+def compared(market: Market, settings: Settings, show: Show = lambda _: None) -> Iterator[Result | Failure]:
+    """A row for each mechanism, and last for the baseline. `show` is told what is going on.
+
+    A new member of `Mechanism` gets its row with no change here.
+    """
+    entrants = {m.upper(): partial(_mechanism, m) for m in Mechanism if m != Mechanism.AUTO}
+    for name, run in (entrants | {BASELINE: partial(_baseline)}).items():
+        try:
+            yield run(name, market, settings, show)
+        except (InputError, RoundError) as error:
+            yield Failure(name, str(error))
+        except Exception as error:  # Such as running out of memory, which another mechanism may not do.
+            yield Failure(name, f"{type(error).__name__}: {error}".removesuffix(": "))
+
+
+def _mechanism(mechanism: Mechanism, name: str, market: Market, settings: Settings, show: Show) -> Result:
+    show(f"{name}: loading the solver. The first run compiles it, for a minute or two.")
+    warm_up(mechanism)
+    _ = market.valuations  # All rows share these, so none should pay for them.
+    show(f"{name}: finding the odds")
+    started = time.perf_counter()
+    odds = solve(market, mechanism, settings.capacity, settings.time_limit)
+    drum = Drum(market, odds, settings.capacity)
+    seconds = time.perf_counter() - started
+    drawn, error = _averaged(name, market, settings, show, lambda seed: drum.draw(seed).timetables)
+    envy = float(measure(market, odds.lotteries).envy.max())
+    return Result(name, drawn, error, envy, False, seconds + drawn.seconds, _caveat(odds))
+
+
+def _baseline(name: str, market: Market, settings: Settings, show: Show) -> Result:
+    show(f"{name}: sampling orders")
+    values, students = market.valuations, [student.id for student in market.students]
+    estimate = serial_envy(values, settings.seed)
+
+    def draw(seed: bytes) -> Timetables:
+        (held,) = serial_dictatorship(values, random_orders(seed, len(students), 1))
+        return dict(zip(students, values.bundles(held), strict=True))
+
+    drawn, error = _averaged(name, market, settings, show, draw)
+    note = (
+        f"its envy before the draw is an estimate from {estimate.orders:,} orders. It counts only envy that "
+        f"stands clear of the noise, and can be off by {estimate.margin:.3f}."
+    )
+    return Result(name, drawn, error, estimate.envy, True, drawn.seconds, note)
+
+
+def _averaged(
+    name: str, market: Market, settings: Settings, show: Show, draw: Callable[[bytes], Timetables]
+) -> tuple[Drawn, float | None]:
+    """The seeds are those of `fairseat simulate`, which so writes out the very draws that are measured."""
+    rows = []
+    for n in range(1, settings.draws + 1):
+        show(f"{name}: draw {n:,} of {settings.draws:,}")
+        started = time.perf_counter()
+        timetables = draw(bytes.fromhex(digest("simulation", [settings.seed, n])))
+        rows.append(_measured(market, timetables, time.perf_counter() - started))
+    table = np.array(rows)
+    error = float(standard_error(table)[0]) if len(rows) > 1 else None
+    return Drawn(*table.mean(axis=0).tolist()), error
+
+
+def _measured(market: Market, timetables: Timetables, seconds: float) -> Drawn:
+    values = market.valuations
+    standing = measure(market, {student: {bundle: 1.0} for student, bundle in timetables.items()})
+    share = standing.share[values.wants_any[values.type_of]]
+    taken = values.numbers(section for bundle in timetables.values() for section in bundle)
+    spare = values.capacity - np.bincount(np.array(taken, np.int64), minlength=len(values.capacity))
+    return Drawn(
+        mean_share=share.mean(),
+        worst_share=share.min(),
+        students_with_nothing=(share == 0).sum(),
+        envy=standing.envy.max(),
+        empty_seats=spare[spare > 0].sum(),
+        seats_over=-spare[spare < 0].sum(),
+        seconds=seconds,
+    )
+
+
+def _caveat(odds: Odds) -> str:
+    if odds.certificate is not None and not odds.certificate.optimal:
+        return f"its odds are not proven optimal (gap {odds.certificate.gap:.0e}). Raise --time-limit."
+    if odds.cut_short:
+        return f"the search for a best timetable was cut short for {len(odds.cut_short):,} of the students."
+    return ""
