@@ -4,11 +4,12 @@ import io
 import os
 import stat
 from itertools import product
+from pathlib import Path
 
 import pytest
 
 from fairseat.files.table import Columns, read_table
-from fairseat.files.writing import check_writable, csv_text, write_file, write_folder
+from fairseat.files.writing import check_writable, csv_text, write_file, write_folder, write_set
 from fairseat.market.errors import InputError
 
 
@@ -87,4 +88,53 @@ def test_a_place_that_cannot_be_written_is_known_beforehand(tmp_path, name, fold
 @pytest.mark.parametrize("folder", [True, False])
 def test_checking_a_good_place_leaves_nothing(tmp_path, folder):
     check_writable(tmp_path / "a/b", folder=folder)
+    assert contents(tmp_path) == {}
+
+
+OLD_SET = [("list", b"old"), ("each/ann", b"old"), ("each/bob", b"old"), ("secret/x", b"old")]
+NEW_SET = [("list", b"new"), ("each/ann", b"new")]
+
+
+def test_a_set_replaces_the_last_one_whole_and_nothing_else(tmp_path):
+    write_set(tmp_path, OLD_SET)
+    (tmp_path / "notes").write_text("mine")
+    (tmp_path / "each/.DS_Store").write_text("")
+    (tmp_path / "each").chmod(0o700)
+    write_set(tmp_path, NEW_SET)
+    (tmp_path / ".fairseat-files").unlink()
+    assert contents(tmp_path) == {"notes": "mine", "list": "new", "each": False, "each/ann": "new"}
+    assert stat.S_IMODE((tmp_path / "each").stat().st_mode) == 0o700
+
+
+@pytest.mark.parametrize("name", ["list", "each/notes", "secret/x", ".fairseat-files"])
+def test_a_set_never_replaces_what_someone_else_made_or_changed(tmp_path, name):
+    write_set(tmp_path, OLD_SET)
+    (tmp_path / name).write_text("mine")
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match="would be lost"):
+        write_set(tmp_path, NEW_SET)
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("step", range(7))
+@pytest.mark.parametrize("error", [OSError(errno.ENOSPC, ""), KeyboardInterrupt()], ids=["full", "stopped"])
+def test_a_set_that_fails_at_any_move_leaves_the_last_one(tmp_path, monkeypatch, step, error):
+    write_set(tmp_path, OLD_SET)
+    before, rename, moves = contents(tmp_path), Path.rename, []
+
+    def failing(source, target):
+        moves.append(source)
+        if len(moves) == step + 1:
+            raise error
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "rename", failing)
+    with pytest.raises((InputError, KeyboardInterrupt)):
+        write_set(tmp_path, NEW_SET)
+    assert contents(tmp_path) == before
+
+
+def test_a_set_with_one_name_twice_leaves_nothing(tmp_path):
+    with pytest.raises(InputError, match="exists"):
+        write_set(tmp_path / "new/deeper", NEW_SET * 2)
     assert contents(tmp_path) == {}

@@ -1,23 +1,31 @@
 """Writing files whole or not at all, and CSV that a spreadsheet will not run."""
 
 import errno
+import hashlib
 import os
 import re
 import secrets
+import shutil
 import stat
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 
-from fairseat.market.errors import InputError
+from fairseat.market.errors import InputError, quoted
 
-__all__ = ["check_writable", "csv_lines", "csv_text", "write_file", "write_folder"]
+__all__ = ["check_writable", "csv_cell", "csv_lines", "csv_text", "write_file", "write_folder", "write_set"]
+
+BYTE_ORDER_MARK = "\ufeff"
+"""Without it, Excel reads a CSV file in the machine's code page."""
 
 FORMULA = re.compile(r"'*[=+\-@\t\r]")
 """The start of a cell that is written behind one more apostrophe, which the reader takes off."""
 
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+_LIST = ".fairseat-files"
+_LEFT_BY_DESKTOPS = {".DS_Store", "Thumbs.db", "desktop.ini"}
+_SYNCED_ONE_BY_ONE = 200
 _CAUSES = {
     errno.EACCES: "there is no permission to write there",
     errno.EPERM: "there is no permission to write there",
@@ -41,7 +49,11 @@ def csv_lines(header: Sequence[str], rows: Iterable[Iterable[object]]) -> Iterat
 def _cell(value: object) -> str:
     if not isinstance(value, str):
         return "" if value is None else str(value)
-    text = "'" + value if FORMULA.match(value) else value
+    return csv_cell("'" + value if FORMULA.match(value) else value)
+
+
+def csv_cell(text: str) -> str:
+    """Text that has been guarded already, in quotation marks if it needs them."""
     # Quoted here because csv.writer leaves a lone CR bare, and the ";" at which some spreadsheets split.
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
@@ -65,6 +77,107 @@ def write_file(path: str | Path, chunks: Iterable[str]) -> None:
     with _staging(path) as stage:
         stage.write(Path(path), chunks)
         stage.publish()
+
+
+def write_set(
+    folder: str | Path, files: Iterable[tuple[str, bytes]], *, private: Collection[str] = ()
+) -> None:
+    """Put these files in the folder in place of the set that was last written there, or change nothing.
+
+    A name may lead through one subfolder. Only their owner can read the files and subfolders named in
+    `private`. A hidden file lists the set, so that nothing that someone else made or changed is replaced.
+    """
+    folder = Path(folder)
+    with _staging(folder) as stage:
+        stage.make_folder(folder)
+        scratch = folder / f".fairseat-{secrets.token_hex(8)}.tmp"
+        scratch.mkdir(0o700)
+        new, old = scratch / "new", scratch / "old"
+        try:
+            new.mkdir()
+            old.mkdir()
+            _fill(new, files, private)
+            _swap(folder, new, old)
+            shutil.rmtree(old, ignore_errors=True)
+        finally:
+            shutil.rmtree(new, ignore_errors=True)
+            # If even the way back failed, the earlier files are still in there, and so these stay.
+            with suppress(OSError):
+                old.rmdir()
+            with suppress(OSError):
+                scratch.rmdir()
+        stage.publish()
+
+
+def _fill(folder: Path, files: Iterable[tuple[str, bytes]], private: Collection[str]) -> None:
+    listed: list[str] = []
+    subfolders = set()
+
+    def write(name: str, content: bytes) -> None:
+        top, below, _ = name.partition("/")
+        if below and top not in subfolders:
+            subfolders.add(top)
+            (folder / top).mkdir(0o700 if top in private else 0o777)
+        mode = 0o600 if top in private else 0o666
+        with open(f"{folder}/{name}", "xb", opener=lambda path, flags: os.open(path, flags, mode)) as file:
+            file.write(content)
+            if len(listed) < _SYNCED_ONE_BY_ONE or not hasattr(os, "sync"):
+                file.flush()
+                os.fsync(file.fileno())
+
+    for name, content in files:
+        write(name, content)
+        listed.append(_listing(name, content) + "\n")
+    write(_LIST, "".join(listed).encode())
+    for top in subfolders:
+        _sync(folder / top)
+    # Waiting for the disk once a file would take longer than all the rest of a large export.
+    if len(listed) >= _SYNCED_ONE_BY_ONE and hasattr(os, "sync"):
+        os.sync()
+
+
+def _listing(name: str, content: bytes) -> str:
+    """A line as `sha256sum` writes it."""
+    return f"{hashlib.sha256(content).hexdigest()}  {name}"
+
+
+def _swap(folder: Path, new: Path, old: Path) -> None:
+    record = folder / _LIST
+    listed = set(record.read_text("utf-8", "replace").splitlines()) if record.is_file() else set()
+    coming = sorted(path.name for path in new.iterdir())
+    tops = {line.partition("  ")[2].partition("/")[0] for line in listed}.union(coming)
+    going = sorted(path for path in folder.iterdir() if path.name in tops)
+    for path in going:
+        if path != record:
+            _require_listed(path, path.name, listed)
+        if path.name in coming:
+            # What its owner closed to others stays closed.
+            (new / path.name).chmod((new / path.name).stat().st_mode & (path.stat().st_mode | 0o700) & 0o7777)
+    moves = [(path, old / path.name) for path in going] + [(new / name, folder / name) for name in coming]
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            source.rename(target)
+    except BaseException:
+        for source, target in reversed(begun):
+            if not source.exists():
+                target.rename(source)
+        raise
+    _sync(folder)
+
+
+def _require_listed(path: Path, name: str, listed: Collection[str]) -> None:
+    mode = path.lstat().st_mode
+    if stat.S_ISDIR(mode):
+        for child in sorted(path.iterdir()):
+            if child.name not in _LEFT_BY_DESKTOPS:
+                _require_listed(child, f"{name}/{child.name}", listed)
+    elif not (stat.S_ISREG(mode) and _listing(name, path.read_bytes()) in listed):
+        raise OSError(
+            f"its {quoted(name)} would be lost, and is not as fairseat wrote it. "
+            "Move that away, or choose another folder"
+        )
 
 
 def check_writable(path: str | Path, *, folder: bool) -> None:
