@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
-from fairseat.cli import compare, demo, erase, offline, rounds, serve, verify
+from fairseat.cli import compare, demo, erase, export, offline, rounds, serve, verify
 from fairseat.cli.console import say, warn
 from fairseat.market.errors import InputError, RoundError, field_problems
 from fairseat.runtime.log import LogError
@@ -21,6 +21,7 @@ for command in (
     offline.simulate,
     compare.compare,
     verify.verify,
+    export.export,
     serve.serve,
     erase.erase,
 ):

@@ -6,15 +6,18 @@ from collections.abc import Iterator, Mapping
 from itertools import zip_longest
 from pathlib import Path
 
+from pydantic import ValidationError
+
 from fairseat.audit.entries import pseudonym_of
 from fairseat.audit.outcome import Outcome
-from fairseat.audit.record import Record, document_digest, public_text
+from fairseat.audit.record import VERSION, Record, document_digest, public_text
 from fairseat.audit.strict_json import read_json
+from fairseat.files.exports.result import Result
 from fairseat.files.header import Columns
 from fairseat.files.report_page import report_html
 from fairseat.files.table import read_table
 from fairseat.files.writing import check_writable, csv_text, write_folder
-from fairseat.market.errors import InputError, quoted
+from fairseat.market.errors import InputError, RoundError, field_problems, quoted
 from fairseat.market.model import parse_bundle
 
 _ALLOCATION = ("student", "section")
@@ -68,13 +71,68 @@ def _chances(students: list[tuple[str, str]], lotteries: Mapping[str, Mapping[st
             yield student, bundle, probability
 
 
+def read_result(folder: Path) -> Result:
+    """The round in a result folder.
+
+    Raises InputError if it is not such a folder, and RoundError if its files disagree with its audit record
+    or that has been changed. Repeating the mechanism and the draw is left to `verify`.
+    """
+    try:
+        text = (folder / "audit.json").read_bytes()
+        (folder / "pseudonyms.csv").open().close()
+    except OSError as error:
+        raise InputError(
+            f"cannot read {error.filename}: {error.strerror}. Give a folder that `allocate` or "
+            "`round results` wrote, with its audit.json and pseudonyms.csv."
+        ) from None
+    try:
+        record = _intact_record(text)
+        _check_public(record, folder / "public.json")
+        _check_report(record, folder / "report.json")
+        return Result.of(record, _check_csv(record, folder, _tables_in(folder)))
+    except InputError as error:
+        raise RoundError(f"{folder} cannot be trusted: {error.problems[0].rstrip('.')}.") from None
+
+
+def _intact_record(text: bytes) -> Record:
+    try:
+        document = read_json(text)
+        if not isinstance(document, dict):
+            raise InputError("it is not a JSON object")
+        if isinstance(version := document.get("version"), int) and version > VERSION:
+            raise InputError(f"it has version {version}, which needs a newer fairseat")
+        record = Record.model_validate({key: value for key, value in document.items() if key != "digest"})
+        if document_digest(document) != document.get("digest"):
+            raise InputError("a value has been changed")
+        if record.private is None:
+            raise InputError("it is only the public half of a record")
+    except ValidationError as error:
+        raise InputError(f"audit.json: {field_problems(error)[0]}") from None
+    except ValueError as error:
+        raise InputError(f"audit.json: {error}") from None
+    return record
+
+
+def _check_report(record: Record, path: Path) -> None:
+    try:
+        is_same = not path.is_file() or read_json(path.read_bytes())["seed"] == record.seed
+    except (OSError, ValueError, KeyError, TypeError):
+        is_same = False
+    if not is_same:
+        raise InputError("report.json is not the report on this record")
+
+
+def _tables_in(folder: Path) -> list[str]:
+    return [name for name in ("allocation.csv", "odds.csv") if (folder / name).is_file()]
+
+
 def check_tables(record: Record, folder: Path) -> tuple[list[str], list[str]]:
     """Compare the files beside a record with it. Returns the names of those compared, and of the others.
 
     The CSV files need pseudonyms.csv. Raises InputError where a file differs.
     """
     public = _check_public(record, folder / "public.json")
-    tables = [name for name in ("allocation.csv", "odds.csv") if (folder / name).is_file()]
+    tables = _tables_in(folder)
     if not os.access(folder / "pseudonyms.csv", os.R_OK):
         return public, tables
     _check_csv(record, folder, tables)
@@ -94,7 +152,8 @@ def _check_public(record: Record, path: Path) -> list[str]:
     return [path.name]
 
 
-def _check_csv(record: Record, folder: Path, present: list[str]) -> None:
+def _check_csv(record: Record, folder: Path, present: list[str]) -> dict[str, str]:
+    """Returns each pseudonym's student."""
     listed = _rows(folder / "pseudonyms.csv", _PSEUDONYMS)
     for student, pseudonym, salt in listed:
         if pseudonym_of(record.terms.round, student, salt) != pseudonym:
@@ -102,12 +161,15 @@ def _check_csv(record: Record, folder: Path, present: list[str]) -> None:
     students = sorted((student, pseudonym) for student, pseudonym, _ in listed)
     if sorted(pseudonym for _, pseudonym in students) != sorted(record.commitments):
         raise InputError("pseudonyms.csv does not list the students of this record")
+    if not record.allocation.keys() == record.odds.lotteries.keys() == record.commitments.keys():
+        raise InputError("the record's odds and seats are not those of its students")
     if "allocation.csv" in present:
         seats = [(s, seat, 1.0) for s, seat in _rows(folder / "allocation.csv", _ALLOCATION)]
         _compare("allocation.csv", seats, [(*row, 1.0) for row in _seats(students, record.allocation)])
     if "odds.csv" in present:
         chances = [(s, b, _number(p)) for s, b, p in _rows(folder / "odds.csv", _ODDS)]
         _compare("odds.csv", chances, list(_chances(students, record.odds.lotteries)))
+    return {pseudonym: student for student, pseudonym in students}
 
 
 def _rows(path: Path, header: tuple[str, ...]) -> list[tuple[str, ...]]:

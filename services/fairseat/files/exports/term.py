@@ -1,0 +1,84 @@
+"""The days on which sections meet, and the clock that they meet by."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from functools import cached_property
+from zoneinfo import ZoneInfo, available_timezones
+
+from fairseat.market.errors import InputError, quoted, unknown
+
+LONGEST_TERM = 731
+_YEARS = range(1980, 2200)
+_DAY = timedelta(days=1)
+_SECOND = timedelta(seconds=1)
+
+
+@dataclass(frozen=True)
+class Term:
+    """Raises InputError unless its parts make sense."""
+
+    first_day: date
+    last_day: date
+    time_zone: str
+    holidays: tuple[tuple[date, date], ...] = ()
+    """The first and last day of each."""
+
+    def __post_init__(self) -> None:
+        if problems := [*self._date_problems(), *self._zone_problems()]:
+            raise InputError(*problems)
+
+    def _date_problems(self) -> Iterator[str]:
+        first, last = self.first_day, self.last_day
+        if last < first:
+            yield f"the term's last day, {last}, is before its first, {first}."
+        elif first.year not in _YEARS or last.year not in _YEARS or (last - first).days >= LONGEST_TERM:
+            yield f"{first} to {last} is not a term of at most {LONGEST_TERM} days. Check the years."
+        else:
+            for start, end in self.holidays:
+                name = str(start) if start == end else f"{start}..{end}"
+                if end < start:
+                    yield f"the holiday {name} ends before it starts."
+                elif end < first or start > last:
+                    yield f"the holiday {name} is outside the term, which runs from {first} to {last}."
+            if not self.teaching_days:
+                yield "the holidays leave no day of the term."
+
+    def _zone_problems(self) -> Iterator[str]:
+        # A name like EST is a zone too, but one that never changes its clocks, which few who type it mean.
+        places = sorted(name for name in available_timezones() if "/" in name or name == "UTC")
+        if self.time_zone in places:
+            return
+        city = "/" + self.time_zone.casefold().replace(" ", "_")
+        if near := [name for name in places if name.casefold().endswith(city)]:
+            yield f"there is no time zone {quoted(self.time_zone)}. Did you mean {quoted(near[0])}?"
+        else:
+            yield f"{unknown('time zone', self.time_zone, places)} Name a place, like America/New_York."
+
+    @cached_property
+    def zone(self) -> ZoneInfo:
+        # icalendar leaves out TZID=UTC, which would put each class in its reader's own zone.
+        return ZoneInfo("Etc/UTC" if self.time_zone == "UTC" else self.time_zone)
+
+    @cached_property
+    def days(self) -> list[date]:
+        return [self.first_day + n * _DAY for n in range((self.last_day - self.first_day).days + 1)]
+
+    @cached_property
+    def teaching_days(self) -> frozenset[date]:
+        return frozenset(d for d in self.days if not any(start <= d <= end for start, end in self.holidays))
+
+    def clock_changes(self) -> Iterator[datetime]:
+        """When, in UTC, the zone's offset changes, from a year before the term to its end."""
+
+        def offset(instant: datetime) -> timedelta | None:
+            return instant.astimezone(self.zone).utcoffset()
+
+        start = datetime.combine(self.first_day, time(), UTC)
+        for n in range(-366, len(self.days) + 2):
+            before, after = start + n * _DAY, start + (n + 1) * _DAY
+            if offset(before) != offset(after):
+                while after - before > _SECOND:
+                    middle = before + (after - before) // _SECOND // 2 * _SECOND
+                    before, after = (middle, after) if offset(middle) == offset(before) else (before, middle)
+                yield after
