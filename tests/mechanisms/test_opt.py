@@ -10,14 +10,22 @@ from fairseat.market.errors import InputError
 from fairseat.market.market import Market
 from fairseat.market.model import LANGUAGES, Capacity, Section, Student
 from fairseat.mechanisms.envy import measure
-from fairseat.mechanisms.opt import opt, proven_bound, solve
+from fairseat.mechanisms.opt import opt, proven_bound, search
 from tests.markets import market_of, small_market, utilities, worth_of
 
 
-def whole_lp(market, reserved=0):
-    """The best share, with every timetable of every student and every pair written out, and no types."""
+def whole_lp(market, reserved=0, floor=0):
+    """The best share, with every timetable of every student and every pair written out, and no types.
+
+    None if the floor cannot be met.
+    """
     wants = [utilities(market, student) for student in market.students]
-    columns = [(n, bundle) for n, utility in enumerate(wants) for bundle in utility]
+    columns = [
+        (n, bundle)
+        for n, utility in enumerate(wants)
+        for bundle, value in utility.items()
+        if value >= floor * (1 - 1e-12) or len(utility) == 1
+    ]
     weights = [s.weight * (len(utility) > 1) for s, utility in zip(market.students, wants, strict=True)]
     owner, everyone = np.array([n for n, _ in columns]), range(len(wants))
     worth = np.array([[float(worth_of(utility, bundle)) for _, bundle in columns] for utility in wants])
@@ -30,7 +38,8 @@ def whole_lp(market, reserved=0):
         A_eq=[owner == i for i in everyone],
         b_eq=[1] * len(wants),
     )
-    return -result.fun
+    assert result.status in (0, 2)
+    return -result.fun if result.success else None
 
 
 def assert_publishable(market, odds):
@@ -48,17 +57,19 @@ def assert_publishable(market, odds):
     values = market.valuations
     weights = [student.weight for student in market.students] * values.wants_any[values.type_of]
     assert odds.certificate.share == pytest.approx(share @ weights / (weights.sum() or 1), abs=1e-12)
-    assert odds.certificate.bound == proven_bound(market, odds.certificate, odds.reserved)
+    assert odds.certificate.bound == proven_bound(market, odds.certificate, odds.reserved, odds.floor)
 
 
 def assert_optimal(market, odds):
     assert_publishable(market, odds)
-    best = whole_lp(market, odds.reserved)
+    best = whole_lp(market, odds.reserved, odds.floor)
     assert odds.certificate.share == pytest.approx(best, abs=2e-7)
     assert odds.certificate.bound == pytest.approx(best, abs=2e-7)
     assert odds.certificate.optimal
     for student in market.students:
-        assert odds.lotteries[student.id].keys() <= utilities(market, student).keys()
+        utility = utilities(market, student)
+        least = odds.floor * (1 - 1e-12) if len(utility) > 1 else 0
+        assert all(utility[bundle] >= least for bundle in odds.lotteries[student.id])
 
 
 @pytest.mark.parametrize("languages", [*zip(LANGUAGES), LANGUAGES], ids="+".join)
@@ -88,7 +99,7 @@ def test_opt_reaches_the_value_of_the_whole_lp_on_real_ratings(shared):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_opt_agrees_with_the_whole_lp_when_the_first_order_method_goes_first(seed, monkeypatch):
-    monkeypatch.setattr(solve, "_WORTH_SCOUTING", 0)
+    monkeypatch.setattr(search, "_WORTH_SCOUTING", 0)
     market = small_market(seed, students=14, weights=seed % 2)
     assert_optimal(market, opt(market, gap=0))
 

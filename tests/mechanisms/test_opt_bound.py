@@ -22,8 +22,8 @@ def any_certificate(market, rng):
     return Certificate({section.id: rng.random() * 0.03 for section in market.sections}, envies, 0, 0)
 
 
-def lagrangian(market, certificate):
-    """The formula of docs/mechanisms.md, over every timetable."""
+def lagrangian(market, certificate, floor=0):
+    """The formula of docs/opt.md, over every timetable."""
     members = {}
     for student, kind in zip(market.students, market.valuations.type_of, strict=True):
         members.setdefault(kind, []).append(student)
@@ -36,7 +36,8 @@ def lagrangian(market, certificate):
             pull * worth_of(utility, bundle)
             - len(members[kind]) * sum(certificate.prices[section] for section in bundle)
             - sum(m * worth_of(wants[i], bundle) for i, j, m in certificate.envies if j == kind)
-            for bundle in utility
+            for bundle, value in utility.items()
+            if value >= floor or len(utility) == 1
         )
     return total
 
@@ -49,15 +50,25 @@ def test_the_bound_is_the_lagrangian_over_every_timetable(seed, languages):
     assert proven_bound(market, certificate, 0) == pytest.approx(lagrangian(market, certificate), abs=1e-11)
 
 
-def test_a_search_that_runs_out_of_steps_overstates_the_profit():
+@pytest.mark.parametrize("languages", [("ratings",), LANGUAGES], ids="+".join)
+@pytest.mark.parametrize("seed", range(20))
+def test_under_a_floor_the_bound_is_the_lagrangian_over_the_timetables_that_keep_it(seed, languages):
+    market = small_market(seed, languages=languages, sections=10, weights=True)
+    certificate, floor = any_certificate(market, random.Random(seed)), [1e-12, 0.5, 0.75, 1][seed % 4]
+    exact = lagrangian(market, certificate, floor)
+    assert proven_bound(market, certificate, 0, floor) == pytest.approx(exact, abs=1e-11)
+
+
+@pytest.mark.parametrize("floor", [0, 0.7])
+def test_a_search_that_runs_out_of_steps_overstates_the_profit(floor):
     overstated = 0
     for seed in range(40):
         market = small_market(seed, languages=["ratings"], sections=10)
-        problem = problem_of(market, 0)
+        problem = problem_of(market, 0).with_floor(floor)
         envies = any_certificate(market, random.Random(seed)).envies
         envier, envied, multiplier = map(np.array, zip(*envies, strict=True))
         duals, types = Duals(np.full(10, 0.1), envier, envied, multiplier * 5), len(problem.weight)
-        exact, hasty = (best_offers(problem, duals, np.zeros(types), np.full(types, n)) for n in (STEPS, 9))
+        exact, hasty = (best_offers(problem, duals, -problem.forfeit, np.full(types, n)) for n in (STEPS, 9))
         assert (exact.at_most == exact.profit).all()
         assert (hasty.at_most >= exact.profit - 1e-12).all()
         overstated += (hasty.at_most > exact.profit + 1e-3).sum()

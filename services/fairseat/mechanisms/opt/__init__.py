@@ -2,6 +2,7 @@
 
 from fairseat.mechanisms.opt.bound import proven_bound
 from fairseat.mechanisms.opt.floor import FloorError, checked_floor
-from fairseat.mechanisms.opt.solve import Progress, opt
+from fairseat.mechanisms.opt.search import Progress
+from fairseat.mechanisms.opt.solve import opt
 
 __all__ = ["FloorError", "Progress", "checked_floor", "opt", "proven_bound"]

@@ -7,8 +7,9 @@ import numpy as np
 from fairseat.market.errors import InputError, unknown
 from fairseat.market.market import Market
 from fairseat.mechanisms.odds import Certificate
-from fairseat.mechanisms.opt.pricing import STEPS, Offers, best_offers
+from fairseat.mechanisms.opt.pricing import STEPS, best_offers
 from fairseat.mechanisms.opt.problem import Duals, Problem, problem_of
+from fairseat.mechanisms.opt.tree import Offers
 
 _LARGEST = 1e12
 _ROUNDING = 1e-13
@@ -16,17 +17,20 @@ _ROUNDING = 1e-13
 
 
 def proven_bound(market: Market, certificate: Certificate, reserved: int, floor: float = 0.0) -> float:
-    """A weighted mean share that no feasible, envy-free odds exceed, with `reserved` seats held back.
+    """A weighted mean share that no feasible, envy-free odds exceed, with this floor and `reserved` seats.
 
     It is the Lagrangian bound at the certificate's prices and multipliers: the price of all seats, plus each
-    type's greatest profit from any timetable. The bound and share that the certificate states are not read.
-    Raises InputError if it names something that the market lacks, or holds a number that cannot be a dual.
+    type's greatest profit from any timetable that keeps the floor. A bound below 0 proves that there are no
+    such odds. The bound and share that the certificate states are not read. Raises InputError if it names
+    something that the market lacks, or holds a number that cannot be a dual.
     """
     if reserved < 0:
         raise InputError(f"the seats held back must be 0 or more, not {reserved}.")
-    problem = problem_of(market, min(reserved, int(market.valuations.capacity.max())))
+    if not 0 <= floor <= 1:
+        raise InputError(f"the floor must be from 0 to 1, not {floor}.")
+    problem = problem_of(market, min(reserved, int(market.valuations.capacity.max()))).with_floor(floor)
     duals, types = _duals(problem, certificate), len(problem.weight)
-    return bound_at(problem, duals, best_offers(problem, duals, np.zeros(types), np.full(types, STEPS)))
+    return bound_at(problem, duals, best_offers(problem, duals, 0.0 - problem.forfeit, np.full(types, STEPS)))
 
 
 def bound_at(problem: Problem, duals: Duals, offers: Offers) -> float:
@@ -39,7 +43,7 @@ def certify(market: Market, problem: Problem, duals: Duals, share: float, reserv
     prices = {section: p for section, p in zip(problem.values.section_ids, price, strict=True) if p > 0}
     rows = zip(duals.envier.tolist(), duals.envied.tolist(), multiplier, strict=True)
     envies = tuple(sorted(row for row in rows if row[2] > 0))
-    bound = proven_bound(market, Certificate(prices, envies, math.inf, share), reserved)
+    bound = proven_bound(market, Certificate(prices, envies, math.inf, share), reserved, problem.floor)
     return Certificate(prices, envies, bound, share)
 
 

@@ -16,6 +16,10 @@ _SMALLEST = 1e-9
 """A smaller probability is noise."""
 _OVERLOAD = 5e-10
 _ENVY = 9e-8
+UNPLACED = 1e-8
+"""Under a floor, a smaller chance of nothing is noise."""
+_FLOOR_OVERLOAD = 5e-8
+"""Under a floor nobody can give up the noise in a load, so more of it is left in."""
 
 
 class Candidate(NamedTuple):
@@ -37,8 +41,19 @@ class Candidate(NamedTuple):
 
 
 def candidate_of(problem: Problem, columns: Columns) -> Candidate | None:
-    """These odds without their noise, or None if they leave envy."""
-    columns = _clean(problem, columns)
+    """These odds without their noise, or None if they leave envy or break the floor."""
+    columns = pick(columns, (columns.probability >= _SMALLEST) & (columns.sections[:, 0] >= 0))
+    total = np.bincount(columns.kind, columns.probability, len(problem.weight))
+    certain = total > 1 - (UNPLACED if problem.floor else _SMALLEST)
+    columns = columns._replace(probability=columns.probability / np.where(certain, total, 1.0)[columns.kind])
+    if not problem.floor:
+        columns = _within_seats(problem, columns)
+    elif (
+        (problem.values.wants_any & ~certain).any()
+        or (columns.value < problem.least).any()
+        or (_load(problem, columns) > problem.seats + _FLOOR_OVERLOAD).any()
+    ):
+        return None
     lotteries, own = lotteries_of(problem, columns)
     felt, _ = worst_envies(problem.values, lotteries, own, felt=1, drawn=0, above=_ENVY)
     if (felt.rival >= 0).any():
@@ -77,12 +92,8 @@ def without_envy(problem: Problem, columns: Columns) -> Columns:
     return mended._replace(probability=mended.probability / max(1.0, crowding))
 
 
-def _clean(problem: Problem, columns: Columns) -> Columns:
-    columns = pick(columns, (columns.probability >= _SMALLEST) & (columns.sections[:, 0] >= 0))
-    total = np.bincount(columns.kind, columns.probability)[columns.kind]
-    columns = columns._replace(probability=columns.probability / np.where(total > 1 - _SMALLEST, total, 1.0))
-
-    # Whoever gives up some of an overfull section gives up enough for a chance of nothing to be listed.
+def _within_seats(problem: Problem, columns: Columns) -> Columns:
+    """Whoever gives up some of an overfull section gives up enough for a chance of nothing to be listed."""
     load = _load(problem, columns)
     excess = np.where(load > problem.seats + _OVERLOAD, 1 - problem.seats / np.maximum(load, _SMALLEST), 0.0)
     part = np.append(excess, 0.0)[columns.sections].max(axis=1)

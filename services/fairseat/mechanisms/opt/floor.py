@@ -42,11 +42,9 @@ class FloorError(RoundError):
         who = "1 student" if len(self.students) == 1 else f"{len(self.students):,} students"
         reach = "cannot reach" if len(self.students) == 1 else "cannot all reach"
         seats = f" with the seats of {_listed(self.sections)}" if self.sections else ""
-        # Rounded down, so that the number can be typed in as it stands.
-        highest = math.floor((self.highest + FLOOR_SLACK / 2) * 1e6) / 1e6
         which = "that can be met" if self.settled else "found before the search was cut short"
-        offer = f"The highest floor {which} is {highest:g}. Ask for that"
-        if not highest:
+        offer = f"The highest floor {which} is {typed(self.highest)}. Ask for that"
+        if not self.highest:
             offer = f"No floor above 0 {'can be met' if self.settled else 'was found in time'}. Ask for none"
         return (
             f"no envy-free odds keep a floor of {self.floor:g}: {who}{names} {reach} it{seats}. "
@@ -62,6 +60,11 @@ def checked_floor(floor: object) -> Floor:
         return abs(float(floor))
     given = quoted(floor) if isinstance(floor, str) else floor
     raise InputError(f'the floor must be a number from 0 to 1, or "max", not {given}.')
+
+
+def typed(floor: float) -> str:
+    """Rounded down, so that it can be asked for as it stands."""
+    return f"{math.floor((floor + FLOOR_SLACK / 2) * 1e6) / 1e6 or floor:g}"
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -1,13 +1,14 @@
 """What OPT maximises, and the dual values that bound it."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from fairseat.market.kernel import Floats, Ints
 from fairseat.market.market import Market
 from fairseat.market.valuations import Valuations
+from fairseat.mechanisms.odds import FLOOR_SLACK
 
 
 class Problem(NamedTuple):
@@ -17,6 +18,24 @@ class Problem(NamedTuple):
     """By type. A student weighs 1 on average, so that a solver's tolerances mean the same in any market."""
     scale: float
     """Welfare over this is the weighted mean share."""
+    floor: float
+    forfeit: Floats
+    """By type: the welfare that is lost if it gets nothing. A floor makes that infinite. A solver is given a
+    finite one, so that its program can always be solved, and a bound found with that holds all the more."""
+
+    @property
+    def least(self) -> float:
+        """The least that a timetable may be worth. The rest of the slack is for whoever adds it up again."""
+        return max(self.floor - 0.75 * FLOOR_SLACK, 1e-300) if self.floor else 0.0
+
+    def with_floor(self, floor: float, forfeit: float = math.inf) -> Self:
+        """`forfeit` is for each student."""
+        held = self.values.wants_any & (floor > 0)
+        return self._replace(floor=floor, forfeit=np.where(held, forfeit * self.values.count, 0.0))
+
+    def placing(self) -> Self:
+        """With no welfare but the forfeits. A bound below 0 then proves that the floor cannot be met."""
+        return self._replace(weight=np.zeros_like(self.weight))
 
 
 class Duals(NamedTuple):
@@ -36,4 +55,6 @@ def problem_of(market: Market, reserved: int) -> Problem:
     weight = np.array([math.fsum(of_type) for of_type in weights]) * values.wants_any
     scale = float(max(1, values.count[values.wants_any].sum()))
     weight *= scale / (math.fsum(weight) or 1.0)
-    return Problem(values, np.maximum(values.capacity - reserved, 0), weight, scale)
+    return Problem(
+        values, np.maximum(values.capacity - reserved, 0), weight, scale, 0.0, np.zeros_like(weight)
+    )

@@ -62,8 +62,12 @@ def _joined(first: _Table, second: _Table) -> _Table:
     return type(first)(*[np.concatenate(fields) for fields in zip(first, second, strict=True)])
 
 
+def values_of(problem: Problem, kind: Ints, sections: Ints) -> Floats:
+    return expected(problem.values, _each_alone(sections), kind, np.arange(len(kind)))
+
+
 def columns_of(problem: Problem, kind: Ints, sections: Ints, probability: Floats) -> Columns:
-    value = expected(problem.values, _each_alone(sections), kind, np.arange(len(kind)))
+    value = values_of(problem, kind, sections)
     columns = Columns(kind, sections, value, probability, np.zeros(len(kind), np.bool_), np.zeros_like(kind))
     return pick(columns, np.argsort(kind, kind="stable"))
 
@@ -115,11 +119,20 @@ class Program:
 
     @property
     def objective(self) -> Floats:
-        return self.problem.weight[self.columns.kind] * self.columns.value
+        """What each column adds to the welfare of holding nothing."""
+        kind = self.columns.kind
+        return self.problem.weight[kind] * self.columns.value + self.problem.forfeit[kind]
 
     @property
     def share(self) -> float:
-        return float((self.objective * self.columns.probability).sum() / self.problem.scale)
+        welfare = (self.objective * self.columns.probability).sum() - self.problem.forfeit.sum()
+        return float(welfare / self.problem.scale)
+
+    @property
+    def unplaced(self) -> Floats:
+        """By type: the chance of nothing, where a floor forbids that."""
+        total = np.bincount(self.columns.kind, self.columns.probability, len(self.certain))
+        return np.where(self.problem.forfeit > 0, 1.0 - total, 0.0)
 
     @cached_property
     def start(self) -> Ints:
@@ -151,10 +164,13 @@ class Program:
         )
 
     def profits(self) -> tuple[Floats, Floats]:
-        """The profit of each column at the dual values, and each type's greatest, which is at least 0."""
+        """The profit of each column at the dual values, and each type's greatest, or that of nothing."""
         matrix, dual = self.matrix, self.dual
         cost = np.bincount(matrix.column, matrix.entry * dual[matrix.row], len(self.columns.kind))
-        profit, greatest = self.objective - cost, np.zeros(len(self.problem.weight))
+        profit, greatest = (
+            self.problem.weight[self.columns.kind] * self.columns.value - cost,
+            0.0 - self.problem.forfeit,
+        )
         np.maximum.at(greatest, self.columns.kind, profit)
         return profit, greatest
 
@@ -174,6 +190,18 @@ class Program:
         moved = replace(self, **solution)
         vars(moved)["matrix"] = self.matrix
         return moved
+
+    def under(self, problem: Problem) -> Self:
+        """For another floor or forfeit, without the timetables that are worth too little."""
+        return replace(self, problem=problem, columns=pick(self.columns, self.columns.value >= problem.least))
+
+    def with_new(self, other: Self) -> Self:
+        """With the columns that the other's solution holds, and the envy rows that bind there."""
+        held, rows = (
+            pick(other.columns, other.columns.probability > 0),
+            pick(other.envies, other.envies.tight),
+        )
+        return self.with_columns(held.kind, held.sections).with_envies(_envies_of(rows.envier, rows.envied))
 
     def with_envies(self, envies: Envies) -> Self:
         return replace(self, envies=_joined(self.envies, envies))
