@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairseat.audit.digests import digest
+from fairseat.audit.promises import TOLERANCE
 from fairseat.lottery.serial import random_orders, serial_dictatorship
 from fairseat.market.kernel import Floats, Ints
 from fairseat.market.tables import starts
@@ -21,7 +22,6 @@ BATCHES = 20
 
 _SURE = 4.0
 """Standard errors. By Student's t, chance gets one suspect in 2,600 this far."""
-_ROUNDING = 1e-9
 _RIVALS_EACH = 3
 _SUSPECTS = 20
 _TURNS = 35_000
@@ -44,7 +44,7 @@ class SampledEnvy(NamedTuple):
     @property
     def confirmed(self) -> Floats:
         """The envy where it stands clear of the noise, and elsewhere 0."""
-        return np.where(self.envy > _SURE * self.error + _ROUNDING, self.envy, 0.0)
+        return np.where(self.envy > _SURE * self.error + TOLERANCE, self.envy, 0.0)
 
 
 class Estimate(NamedTuple):
@@ -78,7 +78,7 @@ def sampled_envy(
     """
     kinds = np.arange(len(values.tastes))
     own = expected(values, first, kinds, kinds)
-    felt, _ = worst_envies(values, first, own, felt=_RIVALS_EACH, drawn=0, above=_ROUNDING)
+    felt, _ = worst_envies(values, first, own, felt=_RIVALS_EACH, drawn=0, above=TOLERANCE)
     worst = np.argsort(-felt.envy, axis=None, kind="stable")[:suspects]
     worst = worst[felt.rival.ravel()[worst] >= 0]
     kind, rival = worst // _RIVALS_EACH, felt.rival.ravel()[worst]
