@@ -93,7 +93,7 @@ def swap(mapping):
         ("mechanism", lambda d: d["private"].pop("proof")),
         ("envy-free", lambda d: d["private"].update(cut_short=list(d["drawn"]))),
         ("draw", lambda d: swap(d["drawn"])),
-        ("draw", lambda d: d.update(draw_version=2)),
+        ("draw", lambda d: d.update(draw_version=99)),
         ("seats", lambda d: d.update(moved=dict.fromkeys(d["drawn"], "a"))),
         ("policy", lambda d: d.update(moved=dict.fromkeys(d["drawn"], ""))),
     ],

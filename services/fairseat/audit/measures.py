@@ -5,18 +5,27 @@ from collections import Counter
 import numpy as np
 
 from fairseat.audit import promises
-from fairseat.audit.outcome import Solution
+from fairseat.audit.outcome import Expectation, Solution
 from fairseat.audit.record import Record
-from fairseat.audit.report import Envy, Optimality, OverAllocation, Report, SectionUse, Welfare
+from fairseat.audit.report import Envy, FloorKept, Optimality, OverAllocation, Report, SectionUse, Welfare
 from fairseat.audit.seeds import what_it_proves
 from fairseat.audit.solving import certificate_of
 from fairseat.lottery.draw import Allocation
 from fairseat.market.kernel import Floats
 from fairseat.market.market import Market
-from fairseat.mechanisms.envy import measure
+from fairseat.mechanisms.envy import Standing, measure
 from fairseat.mechanisms.odds import Odds
 
 _ROUNDING = 1e-9
+
+
+def expectation_of(market: Market, standing: Standing) -> Expectation:
+    shares = standing.share[market.valuations.wants_any[market.valuations.type_of]]
+    return Expectation(
+        share=shares.mean() if len(shares) else 0,
+        worst_share=shares.min() if len(shares) else 0,
+        envy=standing.envy.max(initial=0),
+    )
 
 
 def report_on(
@@ -27,7 +36,7 @@ def report_on(
     record: Record,
     draw_seconds: float,
 ) -> Report:
-    before = measure(market, odds.lotteries)
+    before = solution.expectation or expectation_of(market, measure(market, odds.lotteries))
     after = measure(market, {student: {bundle: 1.0} for student, bundle in allocation.timetables.items()})
     wanting = market.valuations.wants_any[market.valuations.type_of]
     silent = sum(student.preferences is None for student in market.students)
@@ -38,6 +47,14 @@ def report_on(
         proven = certificate_of(market, solution.proof)
         optimality = Optimality(
             weighted_share=proven.share, bound=proven.bound, gap=proven.gap, optimal=proven.optimal
+        )
+    floor = None
+    if record.terms.floor:
+        floor = FloorKept(
+            promised=record.terms.floor,
+            retried=record.odds.retried_floor,
+            in_odds=odds.floor,
+            students_below=len(record.below_floor),
         )
     return Report(
         round=record.terms.round,
@@ -54,25 +71,26 @@ def report_on(
         seats=sum(row.capacity for row in sections),
         seats_given=sum(row.seated for row in sections),
         empty_seats=sum(max(row.capacity - row.seated, 0) for row in sections),
-        welfare=_welfare(before.share[wanting], after.share[wanting]),
+        welfare=_welfare(before, after.share[wanting]),
         envy=Envy(
-            in_odds=before.envy.max(initial=0),
+            in_odds=before.envy,
             after_draw=after.envy.max(initial=0),
             students_after_draw=int((after.envy > _ROUNDING).sum()),
         ),
         over_allocation=OverAllocation(sections=len(over), seats=sum(over), most=max(over, default=0)),
         optimality=optimality,
+        floor=floor,
         timings={"solve": solution.seconds, "draw": draw_seconds},
         sections=sections,
     )
 
 
-def _welfare(expected: Floats, drawn: Floats) -> Welfare:
+def _welfare(expected: Expectation, drawn: Floats) -> Welfare:
     anyone = len(drawn) > 0
     tenths = np.minimum((drawn * 10 + _ROUNDING).astype(np.int64), 9)
     return Welfare(
-        share=expected.mean() if anyone else 0,
-        worst_share=expected.min() if anyone else 0,
+        share=expected.share,
+        worst_share=expected.worst_share,
         drawn_share=drawn.mean() if anyone else 0,
         worst_drawn_share=drawn.min() if anyone else 0,
         students_with_best=int((drawn > 1 - _ROUNDING).sum()),

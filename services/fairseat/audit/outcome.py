@@ -10,12 +10,22 @@ TIME_LIMIT = 600.0
 """The seconds that OPT gets unless told otherwise."""
 
 
+class Expectation(Model):
+    """What students can expect from their odds, as shares of their best timetable."""
+
+    share: float
+    worst_share: float
+    envy: float
+
+
 class Solution(Model):
     odds: PublishedOdds
     odds_digest: str
     proof: Proof | None = None
     cut_short: tuple[str, ...] = ()
     seconds: float
+    expectation: Expectation | None = None
+    """Measured while the odds were checked, so that the report need not do it again."""
 
 
 class Outcome(Model):
@@ -25,3 +35,5 @@ class Outcome(Model):
     names: dict[str, str] = Field(repr=False)
     """Each pseudonym's student."""
     salts: dict[str, str] = Field(repr=False)
+    below_floor: tuple[str, ...] = Field((), repr=False)
+    """The students for whom the capacity policy could not keep the floor, by their own ids."""

@@ -2,13 +2,18 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 
+import numpy as np
+
+from fairseat.lottery.floor import least_worth, worths
 from fairseat.market.errors import quoted
+from fairseat.market.kernel import Ints
 from fairseat.market.market import Market
-from fairseat.market.model import Bundle, Capacity, Section, bundle_text
-from fairseat.market.rules import why_not_a_timetable
-from fairseat.mechanisms.envy import measure
+from fairseat.market.model import Bundle, Capacity, Section, Student, bundle_text
+from fairseat.market.rules import clash, why_not_a_timetable
+from fairseat.mechanisms.envy import Standing
 from fairseat.mechanisms.odds import Odds
 
 TOLERANCE = 1e-6
@@ -39,18 +44,76 @@ def infeasibility(sections: Sequence[Section], odds: Odds) -> str | None:
     return None
 
 
-def impossible_timetable(market: Market, bundles: Mapping[str, Sequence[Bundle]]) -> str | None:
-    for student in market.students:
-        for bundle in bundles[student.id]:
-            too_many = len(bundle) > student.course_limit and "it has too many sections"
-            if cause := too_many or why_not_a_timetable(market.catalogue, student, bundle):
-                return f"{quoted(student.id)} cannot attend {quoted(bundle_text(bundle))}: {cause}"
+class Listed:
+    """Each student's bundles, end to end. All their sections must be the market's."""
+
+    def __init__(self, market: Market, bundles: Mapping[str, Collection[Bundle]]) -> None:
+        given = [bundles[student.id] for student in market.students]
+        number = {section.id: n for n, section in enumerate(market.sections)}
+        self.market, self.bundles = market, list(chain.from_iterable(given))
+        self.owner = np.repeat(np.arange(len(given)), np.fromiter(map(len, given), np.int64))
+        self.size = np.fromiter(map(len, self.bundles), np.int64)
+        self.section = np.fromiter(map(number.__getitem__, chain.from_iterable(self.bundles)), np.int64)
+
+    def named(self, n: int) -> tuple[Student, Bundle]:
+        return self.market.students[self.owner[n]], self.bundles[n]
+
+
+def impossible_timetable(listed: Listed) -> str | None:
+    market = listed.market
+    for n in _doubtful(listed):
+        student, bundle = listed.named(n)
+        too_many = len(bundle) > student.course_limit and "it has too many sections"
+        if cause := too_many or why_not_a_timetable(market.catalogue, student, bundle):
+            return f"{quoted(student.id)} cannot attend {quoted(bundle_text(bundle))}: {cause}"
     return None
 
 
-def envy(market: Market, odds: Odds, excused: Sequence[str]) -> str | None:
+def _doubtful(listed: Listed) -> Iterator[int]:
+    """Bundles such that, if these are timetables, all are. It owes nothing to the search's tables."""
+    sections, students = listed.market.sections, listed.market.students
+    most = np.array([student.course_limit for student in students], np.int64)
+    yield from np.flatnonzero(listed.size > most[listed.owner]).tolist()
+
+    bundle = np.repeat(np.arange(len(listed.size)), listed.size)
+    credits = np.array([section.credits or 0.0 for section in sections])[listed.section]
+    allowed = np.array([math.inf if s.max_credits is None else s.max_credits for s in students])
+    yield from np.flatnonzero(np.bincount(bundle, credits, len(listed.size)) > allowed[listed.owner]).tolist()
+
+    course = _numbered(section.course or n for n, section in enumerate(sections))[listed.section]
+    times = _numbered(section.meetings for section in sections)[listed.section]
+    tried = np.zeros(0, np.int64)
+    for apart in range(1, listed.size.max(initial=0)):
+        first = np.flatnonzero(bundle[apart:] == bundle[:-apart])
+        yield from bundle[first[course[first] == course[first + apart]]].tolist()
+        # One bundle stands for all that hold sections at the same two sets of times.
+        pairs, example = np.unique(times[first] * len(sections) + times[first + apart], return_index=True)
+        is_new = ~np.isin(pairs, tried)
+        tried = np.concatenate((tried, pairs[is_new]))
+        for entry in first[example[is_new]].tolist():
+            if clash(sections[listed.section[entry]], sections[listed.section[entry + apart]]):
+                yield bundle[entry]
+
+
+def _numbered(things: Iterable[Hashable]) -> Ints:
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(thing, len(numbers)) for thing in things], np.int64)
+
+
+def broken_floor(listed: Listed, floor: float) -> str | None:
+    values = listed.market.valuations
+    kinds = values.type_of[listed.owner]
+    worth = worths(values, kinds, listed.size.tolist(), listed.section)
+    for n in np.flatnonzero(values.wants_any[kinds] & (worth < least_worth(floor)))[:1].tolist():
+        student, bundle = listed.named(n)
+        what = f"{quoted(bundle_text(bundle))}, with a share of {worth[n]:.7g}" if bundle else "nothing"
+        return f"{quoted(student.id)} may draw {what}, though the floor is {floor:.7g}"
+    return None
+
+
+def envy(market: Market, standing: Standing, excused: Collection[str]) -> str | None:
     """`excused` are the students whose searches ran out of steps."""
-    amounts = measure(market, odds.lotteries).envy.tolist()
+    amounts, excused = standing.envy.tolist(), set(excused)
     for student, amount in zip(market.students, amounts, strict=True):
         if amount > TOLERANCE and student.id not in excused:
             return f"{quoted(student.id)} would gain {amount:.3g} of their best timetable from another's odds"
@@ -60,14 +123,14 @@ def envy(market: Market, odds: Odds, excused: Sequence[str]) -> str | None:
 def overfill(
     sections: Sequence[Section], odds: Odds, timetables: Mapping[str, Bundle], capacity: Capacity
 ) -> str | None:
-    k = max((len(bundle) for lottery in odds.lotteries.values() for bundle in lottery), default=1)
+    k = max(map(len, chain.from_iterable(odds.lotteries.values())), default=1)
     most = {}
     for section in sections:
         most[section.id] = section.capacity
         if capacity == Capacity.FLEXIBLE and section.capacity > 0:
             room = math.inf if section.room_limit is None else section.room_limit
             most[section.id] = int(min(section.capacity + max(k - 1, 0), room))
-    for name, seated in Counter(s for bundle in timetables.values() for s in bundle).items():
+    for name, seated in Counter(chain.from_iterable(timetables.values())).items():
         if seated > most.get(name, 0):
             return f"{quoted(name)} seats {seated}, and may seat {most.get(name, 0)}"
     return None

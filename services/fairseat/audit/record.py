@@ -8,7 +8,7 @@ from pydantic import Field
 
 from fairseat.audit.digests import Digest, digest, plain
 from fairseat.audit.seeds import Entropy
-from fairseat.audit.terms import Terms
+from fairseat.audit.terms import Floor, Share, Terms
 from fairseat.market.model import Model, Section, Student, bundle_text, parse_bundle
 from fairseat.mechanisms.odds import Lottery, MechanismName, Odds
 
@@ -23,20 +23,30 @@ class PublishedOdds(Model):
     """The seats of each section that were left out of the odds."""
     lotteries: dict[str, dict[str, Annotated[float, Field(gt=0, le=2)]]]
     """For each pseudonym, the probability of each bundle."""
+    floor: Share = 0.0
+    """The floor that these odds keep."""
+    retried_floor: Floor | None = None
+    """What the registrar asked for in place of the floor in the terms, after a solve had failed."""
 
     @classmethod
-    def of(cls, odds: Odds) -> "PublishedOdds":
+    def of(cls, odds: Odds, retried_floor: Floor | None = None) -> "PublishedOdds":
         spelled = {
             s: {bundle_text(b): p for b, p in lottery.items()} for s, lottery in odds.lotteries.items()
         }
-        return cls(mechanism=odds.mechanism, reserved=odds.reserved, lotteries=spelled)
+        return cls(
+            mechanism=odds.mechanism,
+            reserved=odds.reserved,
+            lotteries=spelled,
+            floor=odds.floor,
+            retried_floor=retried_floor,
+        )
 
     def odds(self) -> Odds:
         lotteries: dict[str, Lottery] = {
             student: dict(sorted((parse_bundle(text), p) for text, p in lottery.items()))
             for student, lottery in sorted(self.lotteries.items())
         }
-        return Odds(self.mechanism, lotteries, self.reserved)
+        return Odds(self.mechanism, lotteries, self.reserved, floor=self.floor)
 
     def digest(self) -> str:
         return digest("odds", plain(self))
@@ -77,6 +87,8 @@ class Record(Model):
     """The bundle that the walk gave each pseudonym."""
     moved: dict[str, str]
     """The timetables that the capacity policy then changed."""
+    below_floor: tuple[str, ...] = ()
+    """The pseudonyms, in order, for which the capacity policy could not keep the floor of the odds."""
     private: Private | None = None
 
     @property

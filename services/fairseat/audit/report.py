@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from fairseat.audit.terms import RoundId
+from fairseat.audit.terms import Floor, RoundId
 from fairseat.market.model import Capacity, Model
 from fairseat.mechanisms.odds import MechanismName
 
@@ -41,9 +41,19 @@ class OverAllocation(Model):
 class Optimality(Model):
     weighted_share: float
     bound: float
-    """No feasible, envy-free odds have a higher weighted share."""
+    """No feasible, envy-free odds that keep the floor have a higher weighted share."""
     gap: float
     optimal: bool
+
+
+class FloorKept(Model):
+    promised: Floor
+    retried: Floor | None = None
+    """What the registrar asked for instead, after a solve had failed."""
+    in_odds: float
+    """No timetable in the odds has a lower share."""
+    students_below: int
+    """The capacity policy left them with less than `in_odds`."""
 
 
 class SectionUse(Model):
@@ -78,6 +88,7 @@ class Report(Model):
     envy: Envy
     over_allocation: OverAllocation
     optimality: Optimality | None
+    floor: FloorKept | None = None
     timings: dict[Literal["solve", "draw"], float]
     """Seconds."""
     sections: tuple[SectionUse, ...]

@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 from fairseat.audit import promises
 from fairseat.audit.record import Proof
-from fairseat.audit.terms import Mechanism
+from fairseat.audit.terms import Floor, Mechanism
 from fairseat.market.errors import InputError, RoundError, quoted
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity
+from fairseat.mechanisms.envy import Standing, measure
 from fairseat.mechanisms.nps import nps
 from fairseat.mechanisms.odds import Certificate, MechanismName, Odds
 from fairseat.mechanisms.opt import Progress, opt
@@ -28,21 +29,42 @@ def solve(
     capacity: Capacity,
     time_limit: float,
     progress: Callable[[Progress], None] | None = None,
+    floor: Floor = 0.0,
 ) -> Odds:
-    """Raises RoundError rather than return odds that are infeasible or envied."""
-    if chosen(mechanism, market) == "nps":
+    """Raises RoundError rather than return odds that are infeasible, envied or below the floor."""
+    return solve_and_measure(market, mechanism, capacity, time_limit, progress, floor)[0]
+
+
+def solve_and_measure(
+    market: Market,
+    mechanism: Mechanism,
+    capacity: Capacity,
+    time_limit: float,
+    progress: Callable[[Progress], None] | None,
+    floor: Floor,
+) -> tuple[Odds, Standing]:
+    if chosen(Mechanism(mechanism).keeping(floor), market) == "nps":
         odds = nps(market, capacity=capacity)
     else:
         deadline = time.monotonic() + time_limit
         odds = opt(
-            market, capacity=capacity, time_left=lambda: deadline - time.monotonic(), progress=progress
+            market,
+            capacity=capacity,
+            floor=floor,
+            time_left=lambda: deadline - time.monotonic(),
+            progress=progress,
         )
     # The reason for a failure is public, so it names no student.
     if promises.infeasibility(market.sections, odds):
         raise RoundError("The odds failed their own check: they are not feasible.")
-    if promises.envy(market, odds, odds.cut_short):
+    if floor not in ("max", odds.floor) or (
+        odds.floor and promises.broken_floor(promises.Listed(market, odds.lotteries), odds.floor)
+    ):
+        raise RoundError("The odds failed their own check: they do not keep the floor.")
+    standing = measure(market, odds.lotteries)
+    if promises.envy(market, standing, odds.cut_short):
         raise RoundError("The odds failed their own check: they are not envy-free.")
-    return odds
+    return odds, standing
 
 
 def proof_of(market: Market, certificate: Certificate) -> Proof:

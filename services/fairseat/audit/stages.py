@@ -7,18 +7,18 @@ from collections.abc import Callable
 from fairseat.audit import promises
 from fairseat.audit.digests import digest, plain
 from fairseat.audit.entries import Sealed, seal
-from fairseat.audit.measures import report_on
+from fairseat.audit.measures import expectation_of, report_on
 from fairseat.audit.outcome import Outcome, Solution
 from fairseat.audit.record import Private, PublishedOdds, Record
 from fairseat.audit.seeds import Entropy, Secret, commit_to, entropy_fault, seed_of
-from fairseat.audit.solving import proof_of, solve
-from fairseat.audit.terms import Mechanism, Terms
+from fairseat.audit.solving import proof_of, solve_and_measure
+from fairseat.audit.terms import Floor, Mechanism, Terms
 from fairseat.lottery import walk
 from fairseat.lottery.draw import draw
 from fairseat.market.errors import RoundError
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity, bundle_text
-from fairseat.mechanisms.opt import Progress
+from fairseat.mechanisms.opt import FloorError, Progress
 
 
 def market_of(sealed: Sealed) -> Market:
@@ -26,18 +26,42 @@ def market_of(sealed: Sealed) -> Market:
 
 
 def find_odds(
-    market: Market, terms: Terms, time_limit: float, progress: Callable[[Progress], None] | None = None
+    market: Market,
+    terms: Terms,
+    time_limit: float,
+    progress: Callable[[Progress], None] | None = None,
+    retried_floor: Floor | None = None,
 ) -> Solution:
+    """`retried_floor` stands in for the floor of the terms, and the odds say so. No error names a student."""
+    try:
+        return _solution(market, terms, time_limit, progress, retried_floor)
+    except FloorError as error:
+        raise RoundError(_sentence(error.public)) from None
+
+
+def _sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def _solution(
+    market: Market,
+    terms: Terms,
+    time_limit: float,
+    progress: Callable[[Progress], None] | None,
+    retried_floor: Floor | None,
+) -> Solution:
+    floor = terms.floor if retried_floor is None else retried_floor
     started = time.perf_counter()
-    odds = solve(market, terms.mechanism, terms.capacity, time_limit, progress)
+    odds, standing = solve_and_measure(market, terms.mechanism, terms.capacity, time_limit, progress, floor)
     seconds = time.perf_counter() - started
-    published = PublishedOdds.of(odds)
+    published = PublishedOdds.of(odds, None if floor == terms.floor else floor)
     return Solution(
         odds=published,
         odds_digest=published.digest(),
         proof=None if odds.certificate is None else proof_of(market, odds.certificate),
         cut_short=odds.cut_short,
         seconds=seconds,
+        expectation=expectation_of(market, standing),
     )
 
 
@@ -57,7 +81,7 @@ def draw_seats(
     timetables = allocation.timetables
     if fault := promises.overfill(market.sections, odds, timetables, terms.capacity):
         raise RoundError(f"The draw failed its own check: {fault}.")
-    if promises.impossible_timetable(market, {student: [bundle] for student, bundle in timetables.items()}):
+    if promises.impossible_timetable(promises.Listed(market, {s: [b] for s, b in timetables.items()})):
         raise RoundError("The draw failed its own check: a student cannot attend their timetable.")
     record = Record(
         format="fairseat-record",
@@ -73,6 +97,7 @@ def draw_seats(
         draw_version=walk.VERSION,
         drawn={student: bundle_text(bundle) for student, bundle in allocation.drawn.items()},
         moved={student: bundle_text(timetables[student]) for student in allocation.moved},
+        below_floor=allocation.below_floor,
         private=Private(
             entries=sealed.entries,
             blinds=dict(sealed.blinds),
@@ -82,7 +107,11 @@ def draw_seats(
     )
     report = report_on(market, odds, allocation, solution, record, seconds)
     return record, Outcome(
-        audit=record.text(), report=report, names=dict(sealed.names), salts=dict(sealed.salts)
+        audit=record.text(),
+        report=report,
+        names=dict(sealed.names),
+        salts=dict(sealed.salts),
+        below_floor=tuple(sorted(sealed.names[student] for student in record.below_floor)),
     )
 
 
@@ -93,12 +122,20 @@ def allocate(
     secret: str | None,
     time_limit: float,
     progress: Callable[[Progress], None] | None = None,
+    floor: Floor = 0.0,
 ) -> Outcome:
     """A whole round at once. With no secret, it takes a random one."""
     secret = secrets.token_hex(16) if secret is None else secret
-    terms = Terms(round="allocate", mechanism=mechanism, capacity=capacity, seed=commit_to(secret))
+    mechanism = Mechanism(mechanism).keeping(floor)
+    terms = Terms(
+        round="allocate", mechanism=mechanism, capacity=capacity, seed=commit_to(secret), floor=floor
+    )
     # A key that follows from the market makes a run repeatable, and only its holder can work it out.
     sealed = seal(terms, market.sections, market.students, key=digest("key", plain(market)))
     unnamed = market_of(sealed)
-    solution = find_odds(unnamed, terms, time_limit, progress)
+    try:
+        solution = _solution(unnamed, terms, time_limit, progress, None)
+    except FloorError as error:
+        error.students = tuple(sealed.names[student] for student in error.students)
+        raise
     return draw_seats(unnamed, sealed, solution, Secret(source="commit", secret=secret))[1]

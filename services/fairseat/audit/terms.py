@@ -1,11 +1,12 @@
 """What a round promises when it opens. None of it can change afterwards."""
 
 from enum import StrEnum
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from fairseat.audit.digests import Digest
+from fairseat.market.errors import InputError
 from fairseat.market.model import Capacity, Model, Text
 
 ROUND_ID = "^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
@@ -16,10 +17,27 @@ BeaconDelay = Annotated[int, Field(ge=3, le=7 * 24 * 3600)]
 Announcement = Annotated[Text, Field(min_length=1)]
 
 
+def _one_complaint(value: object, validate: ValidatorFunctionWrapHandler) -> object:
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError('it must be a number from 0 to 1, or "max"') from None
+
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Floor = Annotated[Share | Literal["max"], WrapValidator(_one_complaint)]
+
+
 class Mechanism(StrEnum):
     AUTO = "auto"
     OPT = "opt"
     NPS = "nps"
+
+    def keeping(self, floor: Floor) -> "Mechanism":
+        """With a floor, `auto` is OPT whatever students send. Raises InputError for NPS, which keeps none."""
+        if floor and self == Mechanism.NPS:
+            raise InputError("NPS cannot keep a floor. Use the mechanism opt or auto, or ask for no floor.")
+        return Mechanism.OPT if floor else self
 
 
 class SeedSource(StrEnum):
@@ -56,3 +74,11 @@ class Terms(Model):
     seed: Source
     receipt_key: Digest | None = None
     """The Ed25519 public key that signs this round's receipts."""
+    floor: Floor = 0.0
+    """The least share of their best timetable that any student may draw. `max` is the highest possible."""
+
+    @model_validator(mode="after")
+    def _floor_has_opt(self) -> Self:
+        if self.floor and self.mechanism != Mechanism.OPT:
+            raise ValueError("a floor needs the mechanism opt")
+        return self

@@ -1,7 +1,7 @@
 """Checks a record from first principles, and names the first check that fails."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,16 +10,17 @@ from pydantic import ValidationError
 
 from fairseat.audit import promises
 from fairseat.audit.entries import commitment_to, input_digest
+from fairseat.audit.floors import floor_fault, what_the_floor_proves
 from fairseat.audit.record import VERSION, Private, Record, document_digest
 from fairseat.audit.seeds import Secret, entropy_fault, seed_of, what_it_proves
 from fairseat.audit.solving import certificate_of, chosen
 from fairseat.audit.strict_json import read_json
 from fairseat.lottery import walk
-from fairseat.lottery.draw import draw
+from fairseat.lottery.draw import Allocation, Drum
 from fairseat.market.errors import InputError, RoundError, field_problems, quoted
 from fairseat.market.market import Market
 from fairseat.market.model import Bundle, Capacity, bundle_text, parse_bundle
-from fairseat.mechanisms.envy import measure
+from fairseat.mechanisms.envy import Standing, measure
 from fairseat.mechanisms.nps import nps
 from fairseat.mechanisms.odds import reserved_seats
 from fairseat.mechanisms.opt import proven_bound
@@ -48,6 +49,8 @@ class Verification:
     """The checks that need preferences, when the record is the public one."""
     seed_proves: str
     record: Record
+    floor_proves: str | None = None
+    """What is and is not shown about the floor, if the round has one."""
 
 
 def verify(text: bytes | str) -> Verification:
@@ -71,13 +74,16 @@ def verify(text: bytes | str) -> Verification:
         "seed": public.seed,
         "feasible": public.feasible,
         "timetables": private.timetables if private else None,
+        "floor": private.floor if private else None,
         "envy-free": private.envy_free if private else None,
         "mechanism": private.mechanism if private else None,
-        "draw": public.walk,
+        "draw": private.walk if private else public.walk,
         "seats": public.seats,
         "policy": private.policy if private else None,
         "record": public.whole,
     }
+    if not record.terms.floor:
+        del checks["floor"]
     passed: list[Check] = []
     for name, check in checks.items():
         try:
@@ -88,7 +94,8 @@ def verify(text: bytes | str) -> Verification:
         except (ValueError, RoundError) as error:
             raise VerificationError(name, str(error), tuple(passed)) from None
     skipped = tuple(name for name, check in checks.items() if check is None)
-    return Verification(tuple(passed), skipped, what_it_proves(record.terms.seed, record.entropy), record)
+    seed_proves = what_it_proves(record.terms.seed, record.entropy)
+    return Verification(tuple(passed), skipped, seed_proves, record, what_the_floor_proves(record))
 
 
 def _parsed(document: dict[str, Any]) -> Record:
@@ -139,6 +146,7 @@ class _PublicChecks:
                 spelled == set(map(bundle_text, lottery)), f"a bundle of {quoted(student)} is out of order"
             )
         _require(record.terms.mechanism in ("auto", record.odds.mechanism), "another mechanism was promised")
+        _refuse(floor_fault(record.terms, record.odds))
         return f"the odds have digest {record.odds_digest}"
 
     def entropy(self) -> str:
@@ -159,14 +167,23 @@ class _PublicChecks:
 
     def walk(self) -> str:
         record = self.record
-        _require(record.draw_version == walk.VERSION, f"draw version {record.draw_version} is unknown here")
-        drawn = walk.walk(record.sections, self.odds, bytes.fromhex(record.seed))
-        _require({s: bundle_text(b) for s, b in drawn.items()} == record.drawn, "the seed gives another draw")
+        return self.drawn(
+            walk.walk(record.sections, self.odds, bytes.fromhex(record.seed), record.draw_version)
+        )
+
+    def drawn(self, again: Mapping[str, Bundle]) -> str:
+        spelled = {student: bundle_text(bundle) for student, bundle in again.items()}
+        _require(spelled == self.record.drawn, "the seed gives another draw")
         return "repeating it from the seed gives the same bundles"
 
     def seats(self) -> str:
         record, policy = self.record, self.record.terms.capacity
         _require(record.moved.keys() <= record.drawn.keys(), "a student who is not in the round has seats")
+        could_be = record.moved.keys() if self.odds.floor else set()
+        _require(
+            list(record.below_floor) == sorted(could_be & set(record.below_floor)),
+            "those said to be below the floor are not, in order, students who were moved from it",
+        )
         _refuse(promises.overfill(record.sections, self.odds, self.timetables, policy))
         if policy == Capacity.FLEXIBLE and record.moved:
             drawn = {student: parse_bundle(text) for student, text in record.drawn.items()}
@@ -187,6 +204,20 @@ class _PrivateChecks:
     def market(self) -> Market:
         return Market(sections=self.record.sections, students=self.private.entries)
 
+    @cached_property
+    def listed(self) -> promises.Listed:
+        return promises.Listed(self.market, self.odds.lotteries)
+
+    @cached_property
+    def standing(self) -> Standing:
+        return measure(self.market, self.odds.lotteries)
+
+    @cached_property
+    def allocation(self) -> Allocation:
+        record = self.record
+        drum = Drum(self.market, self.odds, record.terms.capacity, record.draw_version)
+        return drum.draw(bytes.fromhex(record.seed))
+
     def entries(self) -> str:
         commitments, blinds = self.record.commitments, self.private.blinds
         names = {entry.id for entry in self.market.students}
@@ -199,14 +230,17 @@ class _PrivateChecks:
         return f"the limits and preferences of all {len(names):,} students are the sealed ones"
 
     def timetables(self) -> str:
-        bundles: dict[str, list[Bundle]] = {s: list(lottery) for s, lottery in self.odds.lotteries.items()}
-        _refuse(promises.impossible_timetable(self.market, bundles))
+        _refuse(promises.impossible_timetable(self.listed))
         return "every bundle in the odds is one that its student can attend"
+
+    def floor(self) -> str:
+        _refuse(promises.broken_floor(self.listed, self.odds.floor))
+        return f"no timetable in the odds is worth less than {self.odds.floor:.7g} of its student's best"
 
     def envy_free(self) -> str:
         excused = self.private.cut_short
         _require(not excused or self.odds.mechanism == "nps", "OPT excuses nobody's envy")
-        _refuse(promises.envy(self.market, self.odds, excused))
+        _refuse(promises.envy(self.market, self.standing, excused))
         but = f", but perhaps for {len(excused)} whose search was cut short" if excused else ""
         return f"no student prefers another's odds{but}"
 
@@ -232,16 +266,21 @@ class _PrivateChecks:
         stated = certificate_of(market, self.private.proof)
         wanting = values.wants_any[values.type_of].tolist()
         weights = [s.weight if wants else 0.0 for s, wants in zip(market.students, wanting, strict=True)]
-        share = math.fsum(measure(market, self.odds.lotteries).share * weights) / (math.fsum(weights) or 1)
-        bound = proven_bound(market, stated, self.odds.reserved)
+        share = math.fsum(self.standing.share * weights) / (math.fsum(weights) or 1)
+        bound = proven_bound(market, stated, self.odds.reserved, self.odds.floor)
         _require(abs(share - stated.share) <= promises.TOLERANCE, f"the odds give a share of {share:.7f}")
         _require(abs(bound - stated.bound) <= promises.TOLERANCE, f"the certificate proves only {bound:.7f}")
         verdict = "optimal" if stated.optimal else "NOT proven optimal"
+        verdict += " under the floor" if self.odds.floor else ""
         return f"OPT's odds are {verdict}: their share of {share:.6f} has a proven gap of {stated.gap:.1e}"
 
+    def walk(self) -> str:
+        return self.public.drawn(self.allocation.drawn)
+
     def policy(self) -> str:
-        record = self.record
-        again = draw(self.market, self.odds, bytes.fromhex(record.seed), capacity=record.terms.capacity)
+        record, again = self.record, self.allocation
         moved = {student: bundle_text(again.timetables[student]) for student in again.moved}
         _require(moved == record.moved, f"the {record.terms.capacity} policy gives other timetables")
-        return f"repeating the {record.terms.capacity} policy makes the same {len(moved):,} changes"
+        _require(again.below_floor == record.below_floor, "other students end below the floor")
+        below = f", and leaves {len(again.below_floor):,} below the floor" if self.odds.floor else ""
+        return f"repeating the {record.terms.capacity} policy makes the same {len(moved):,} changes{below}"

@@ -9,6 +9,7 @@ from typing import Annotated
 
 from fairseat.audit import stages
 from fairseat.audit.digests import digest
+from fairseat.audit.floors import floor_text
 from fairseat.audit.outcome import TIME_LIMIT
 from fairseat.audit.solving import chosen, solve
 from fairseat.audit.terms import Mechanism
@@ -31,17 +32,19 @@ def allocate(
     out: options.OutFolder,
     mechanism: options.MechanismChoice = Mechanism.AUTO,
     capacity: options.CapacityChoice = Capacity.STRICT,
+    floor: options.FloorChoice = 0.0,
     seed: options.Seed = None,
     max_courses: options.MaxCourses = 1,
     time_limit: options.TimeLimit = TIME_LIMIT,
 ) -> None:
     """Find the odds for a market, draw the seats, and write the results."""
+    mechanism = mechanism.keeping(floor)
     market = _read(folder, max_courses)
     check_result_folder(out)
     with _solving(market, mechanism) as show:
-        outcome = stages.allocate(market, mechanism, capacity, seed, time_limit, _shown(show))
+        outcome = stages.allocate(market, mechanism, capacity, seed, time_limit, _shown(show), floor)
     write_result(outcome, out)
-    say(summary(outcome.report, out))
+    say(summary(outcome.report, out, outcome.below_floor))
 
 
 def simulate(
@@ -50,29 +53,39 @@ def simulate(
     out: Annotated[Path, options.option("out", "The CSV file to write.", metavar="FILE")],
     mechanism: options.MechanismChoice = Mechanism.AUTO,
     capacity: options.CapacityChoice = Capacity.STRICT,
+    floor: options.FloorChoice = 0.0,
     seed: options.Seed = None,
     max_courses: options.MaxCourses = 1,
     time_limit: options.TimeLimit = TIME_LIMIT,
 ) -> None:
     """Find the odds once and draw many times. Writes draw,student,bundle."""
+    mechanism = mechanism.keeping(floor)
     market = _read(folder, max_courses)
     if out.resolve().parent == folder.resolve() and out.stem.lower() in ("courses", "students", *LANGUAGES):
         raise InputError(f"{out} is a file of the market. Choose another --out.")
     check_writable(out, folder=False)
     seed = secrets.token_hex(16) if seed is None else seed
     with _solving(market, mechanism) as show:
-        odds = solve(market, mechanism, capacity, time_limit, _shown(show))
+        odds = solve(market, mechanism, capacity, time_limit, _shown(show), floor)
         show("Drawing")
         drum = Drum(market, odds, capacity)
-        table = (
-            (n, student, bundle_text(bundle))
-            for n in range(1, draws + 1)
-            for student, bundle in drum.draw(
-                bytes.fromhex(digest("simulation", [seed, n]))
-            ).timetables.items()
-        )
-        write_file(out, csv_lines(("draw", "student", "bundle"), table))
+        below: list[int] = []
+
+        def table() -> Iterator[tuple[int, str, str]]:
+            for n in range(1, draws + 1):
+                allocation = drum.draw(bytes.fromhex(digest("simulation", [seed, n])))
+                below.append(len(allocation.below_floor))
+                for student, bundle in allocation.timetables.items():
+                    yield n, student, bundle_text(bundle)
+
+        write_file(out, csv_lines(("draw", "student", "bundle"), table()))
     say(f"Wrote {count(draws, 'draw')} from the odds of {odds.mechanism.upper()} to {out}.")
+    if floor:
+        kept = f"The odds keep a floor of {floor_text(odds.floor)}"
+        if broken := sum(map(bool, below)):
+            say(f"{kept}, but {count(broken, 'draw')} left up to {count(max(below), 'student')} below it.")
+        else:
+            say(f"{kept}, and so does every draw.")
     if odds.certificate is not None and not odds.certificate.optimal:
         warn(f"The odds are not proven optimal (gap {odds.certificate.gap:.0e}). Raise --time-limit.")
 

@@ -2,13 +2,14 @@
 
 import math
 import re
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from fairseat.audit.terms import ROUND_ID, Mechanism
+from fairseat.audit.terms import ROUND_ID, Floor, Mechanism
 from fairseat.market import limits
 from fairseat.market.errors import quoted
 from fairseat.market.model import Capacity
@@ -40,6 +41,15 @@ def parse_time(text: str) -> datetime:
         ) from None
 
 
+def parse_floor(text: str | float) -> Floor:
+    if str(text).strip().lower() == "max":
+        return "max"
+    with suppress(ValueError):
+        if 0 <= (number := float(text)) <= 1:
+            return abs(number)
+    raise typer.BadParameter(f"{quoted(str(text))} is not a share from 0 to 1, such as 0.5, or max")
+
+
 def _round_id(text: str) -> str:
     if not re.fullmatch(ROUND_ID, text):
         raise typer.BadParameter(
@@ -67,6 +77,15 @@ RoundName = Annotated[str, typer.Argument(metavar="ID", help="The round's id.", 
 OutFolder = Annotated[Path, option("out", "The folder for the results.", metavar="DIR")]
 MechanismChoice = Annotated[Mechanism, option("mechanism", "auto is opt for ratings and bids, else nps.")]
 CapacityChoice = Annotated[Capacity, option("capacity", "What the draw does about overfull sections.")]
+FloorChoice = Annotated[
+    Any,  # A Floor, but typer takes no union.
+    option(
+        "floor",
+        "With opt, nobody draws less than this share of their best timetable. max finds the highest.",
+        parser=parse_floor,
+        metavar="F|max",
+    ),
+]
 Seed = Annotated[
     str | None, option("seed", "The same seed gives the same draw. Random if absent.", callback=_utf8)
 ]

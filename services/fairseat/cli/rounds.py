@@ -10,6 +10,7 @@ from urllib.parse import quote
 import typer
 
 from fairseat.audit.digests import digest, plain
+from fairseat.audit.floors import floor_text
 from fairseat.audit.outcome import TIME_LIMIT
 from fairseat.audit.terms import CeremonySource, CommitSource, Mechanism, SeedSource
 from fairseat.cli import options
@@ -51,6 +52,7 @@ def open_round(
     ] = None,
     mechanism: options.MechanismChoice = Mechanism.AUTO,
     capacity: options.CapacityChoice = Capacity.STRICT,
+    floor: options.FloorChoice = 0.0,
     seed_source: Annotated[
         SeedSource, option("seed-source", "Where the draw's entropy comes from.")
     ] = SeedSource.COMMIT,
@@ -67,6 +69,7 @@ def open_round(
     """Open a round with a folder's courses and students."""
     if (seed_source == SeedSource.CEREMONY) != (ceremony is not None):
         raise InputError("--seed-source ceremony goes with --ceremony, which names the public value to come.")
+    mechanism = mechanism.keeping(floor)
     setup = read_setup(folder)
     command = commands.OpenRound(
         id=new_id(),
@@ -77,6 +80,7 @@ def open_round(
         closes_at=closes_at,
         mechanism=mechanism,
         capacity=capacity,
+        floor=floor,
         time_limit=time_limit,
         seed_source=seed_source,
         beacon_delay=beacon_delay,
@@ -173,7 +177,7 @@ def results(
         raise no_result(found)
     outcome = client.outcome(name)
     write_result(outcome, out)
-    say(summary(outcome.report, out))
+    say(summary(outcome.report, out, outcome.below_floor))
 
 
 @app.command()
@@ -246,6 +250,7 @@ def _described(status: RoundStatus) -> str:
         "Rejected": status.rejections and count(status.rejections, "submission"),
         "Close": closes,
         "Terms": f"{count(status.sections, 'section')}, mechanism {terms.mechanism}, {terms.capacity} seats",
+        "Floor": terms.floor and floor_text(terms.floor),
         "Courses each": f"up to {status.max_courses}, for ratings and choices with no limit on the roster",
         "Seed": seed,
         "Receipt key": terms.receipt_key,

@@ -1,16 +1,19 @@
 """A result in a few lines, for a registrar."""
 
 import shlex
+from collections.abc import Sequence
 from pathlib import Path
 
-from fairseat.audit.report import Report
+from fairseat.audit.floors import floor_text
+from fairseat.audit.report import FloorKept, Report
 from fairseat.cli.console import count, rows
+from fairseat.market.errors import quoted
 from fairseat.market.model import Capacity
 
 _CONTESTED_SHOWN = 3
 
 
-def summary(report: Report, folder: Path) -> str:
+def summary(report: Report, folder: Path, below_floor: Sequence[str] = ()) -> str:
     welfare, timings = report.welfare, report.timings
     worst = welfare.worst_drawn_share
     heading = (
@@ -24,6 +27,8 @@ def summary(report: Report, folder: Path) -> str:
         ("Odds", _odds(report)),
         ("Sections", _sections(report)),
     ]
+    if report.floor is not None:
+        findings.insert(2, ("Floor", _floor(report.floor, below_floor)))
     contested = sorted(report.sections, key=lambda row: row.capacity - row.demand)[:_CONTESTED_SHOWN]
     if wanted := [f"{r.section} ({r.demand} for {r.capacity})" for r in contested if r.demand > r.capacity]:
         findings.append(("Most wanted", ", ".join(wanted)))
@@ -36,6 +41,18 @@ def summary(report: Report, folder: Path) -> str:
         ("Check it", f"fairseat verify {shlex.quote(str(folder / 'audit.json'))}"),
     )
     return f"{heading}\n{rows(*findings)}\n\n{files}"
+
+
+def _floor(floor: FloorKept, below: Sequence[str]) -> str:
+    text = floor_text(floor.in_odds)
+    if floor.retried is not None:
+        text += f", in place of the promised {floor_text(floor.promised)}"
+    elif floor.promised == "max":
+        text += ", the highest that was found"
+    if not floor.students_below:
+        return f"{text}; nobody is below it"
+    names = ", ".join(quoted(student, whole=True) for student in below)
+    return f"{text}; NOT kept for {count(floor.students_below, 'student')}: {names}"
 
 
 def _without_seats(report: Report) -> str:

@@ -45,6 +45,8 @@ def verify(
         say(f"\nNot checked, since that needs pseudonyms.csv: {', '.join(others)}.")
     if found.skipped:
         say(f"\nNot checked, since they need the preferences in audit.json: {', '.join(found.skipped)}.")
+    if found.floor_proves:
+        say(f"\n{found.floor_proves}")
     say(f"\nVerified. The seed source is {found.record.entropy.source}. {found.seed_proves}")
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, ValidationError, model_validator
 
 from fairseat.audit.outcome import TIME_LIMIT
-from fairseat.audit.terms import Announcement, BeaconDelay, Mechanism, SeedSource
+from fairseat.audit.terms import Announcement, BeaconDelay, Floor, Mechanism, SeedSource
 from fairseat.events.base import Instant, RoundEvent, TimeLimit, event_id
 from fairseat.market import limits
 from fairseat.market.errors import field_problems
@@ -36,6 +36,11 @@ class OpenRound(Command):
     """When absent, the round closes only on command."""
     mechanism: Mechanism = Mechanism.AUTO
     capacity: Capacity = Capacity.STRICT
+    floor: Floor = 0.0
+    """The least share of their best timetable that any student may draw, or `max` for the highest possible.
+
+    With a floor, the mechanism `auto` is `opt`, and `nps` is refused.
+    """
     time_limit: TimeLimit = TIME_LIMIT
     """Seconds for OPT."""
     seed_source: SeedSource = SeedSource.COMMIT

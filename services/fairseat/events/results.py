@@ -15,6 +15,15 @@ class Reason(Model):
     """In words for the student."""
 
 
+class BelowFloor(Model):
+    floor: float
+    """The floor that the round's odds kept."""
+    share: float
+    """What the student's timetable is worth, as a share of their best."""
+    message: str
+    """In words for the student."""
+
+
 class StudentResult(RoundEvent):
     """One student's timetable. Every student on the roster gets one."""
 
@@ -25,6 +34,8 @@ class StudentResult(RoundEvent):
     sections: tuple[str, ...]
     reason: Reason | None = None
     """Why there are no sections, when there are none."""
+    below_floor: BelowFloor | None = None
+    """Present if the capacity policy could not keep the round's floor for this student."""
 
 
 class RoundCompleted(RoundEvent):

@@ -9,7 +9,8 @@ from fairseat.audit.stages import draw_seats, market_of
 from fairseat.events.base import Event, event_id
 from fairseat.events.history import Input
 from fairseat.events.lifecycle import SeatsDrawn
-from fairseat.events.results import Reason, RoundCompleted, StudentResult
+from fairseat.events.results import BelowFloor, Reason, RoundCompleted, StudentResult
+from fairseat.market.market import Market
 from fairseat.market.model import Student, parse_bundle
 
 
@@ -22,6 +23,7 @@ def drawn_events(
     record, outcome = draw_seats(market, sealed, solution, entropy)
     allocation, public = record.allocation, record.public_digest()
     has_options = market.valuations.wants_any[market.valuations.type_of].tolist()
+    below = _below_floor(market, record)
     results = []
     for entry, could_have in zip(market.students, has_options, strict=True):
         student, sections = sealed.names[entry.id], parse_bundle(allocation[entry.id])
@@ -38,6 +40,7 @@ def drawn_events(
                 pseudonym=entry.id,
                 sections=sections,
                 reason=reason,
+                below_floor=below.get(entry.id),
             )
         )
     return [
@@ -51,6 +54,20 @@ def drawn_events(
             public_digest=public,
         ),
     ]
+
+
+def _below_floor(market: Market, record: Record) -> dict[str, BelowFloor]:
+    values, floor, below, found = market.valuations, record.odds.floor, set(record.below_floor), {}
+    for entry, kind in zip(market.students, values.type_of.tolist(), strict=True):
+        if entry.id in below:
+            share = values.value(kind, values.numbers(parse_bundle(record.moved[entry.id])))
+            message = (
+                f"Your odds gave you at least {floor:.1%} of the value of your best timetable, but you got "
+                f"{share:.1%}. The draw overfilled a section of yours, and no way was found to make room "
+                "without putting someone else below that floor."
+            )
+            found[entry.id] = BelowFloor(floor=floor, share=share, message=message)
+    return found
 
 
 def _why_silent(withdrew: bool, was_rejected: bool) -> Reason:

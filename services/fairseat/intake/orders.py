@@ -60,10 +60,11 @@ def _open(command: commands.OpenRound, appended_at: int, new_key: Callable[[], s
         source = CeremonySource(source="ceremony", announcement=command.ceremony)
     terms = Terms(
         round=name,
-        mechanism=command.mechanism,
+        mechanism=command.mechanism.keeping(command.floor),
         capacity=command.capacity,
         seed=source,
         receipt_key=Signer(secrets.signing_key).public_key,
+        floor=command.floor,
     )
     opened = lifecycle.RoundOpened(
         id=event_id("opened", name),
