@@ -107,8 +107,32 @@ def test_a_mechanism_that_fails_gives_its_reason_and_hides_no_other(tmp_path, mo
 def test_opt_stopped_by_the_time_limit_is_not_passed_off_as_optimal(tmp_path):
     ann, cy = {"a": 10, "b": 2, "c": 1}, {"a": 10, "b": 9, "c": 1}
     write_market(market_of(dict.fromkeys("abc", 1), ann=ann, bob=ann, cy=cy), tmp_path)
-    assert "OPT: its odds are not proven optimal" in compared(tmp_path, "--time-limit", 0)[0].out
+    assert "OPT: Its odds are not proven optimal" in compared(tmp_path, "--time-limit", 0)[0].out
     assert "not proven" not in compared(tmp_path)[0].out
+
+
+def test_a_floor_adds_a_row_which_says_what_was_kept_or_why_it_cannot_be(tmp_path):
+    # With no floor, Ann and Bob may lose a to each other and have nothing, so that Cy can have both b and c.
+    rivals = {"a": 10, "b": 2}
+    write_market(
+        market_of(dict.fromkeys("abc", 1), "bids", ann=rivals, bob=rivals, cy={"b+c": 10, "c": 1}), tmp_path
+    )
+    ran, table = compared(tmp_path, "--floor", "max")
+    assert (ran.status, list(table)) == (0, ["OPT", "NPS", "OPT, floor max", BASELINE])
+    assert [float(table[name]["worst_share"]) for name in ("OPT", "OPT, floor max")] == [0, 0.1]
+    assert table["OPT, floor max"]["note"] == "The highest floor found is 0.1."
+
+    ran, table = compared(tmp_path, "--floor", 0.5)
+    assert (ran.status, float(table["OPT"]["students_with_nothing"])) == (1, 1)
+    assert "The highest floor that can be met is 0.1." in table["OPT, floor 0.5"]["note"]
+
+
+def test_a_draw_that_breaks_the_floor_is_not_hidden_in_the_mean(tmp_path):
+    # Each can have one of their two pairs in the odds, but every pair of Ann's meets every pair of Bob's.
+    market = market_of(dict.fromkeys("abcd", 1), "bids", ann={"a+b": 1, "c+d": 1}, bob={"a+c": 1, "b+d": 1})
+    write_market(market, tmp_path)
+    note = compared(tmp_path, "--floor", 1, "--draws", 4)[1]["OPT, floor 1"]["note"]
+    assert note == "4 of 4 draws left students below the floor, at most 1."
 
 
 def test_opt_on_orders_of_preference_comes_with_a_warning(tmp_path):

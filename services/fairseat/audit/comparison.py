@@ -1,16 +1,18 @@
 """Every mechanism on one market, measured alike, beside random serial dictatorship."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numba.core.event import install_timer
 
 from fairseat.audit.digests import digest
+from fairseat.audit.floors import floor_text
 from fairseat.audit.sampled_envy import serial_envy, standard_error
-from fairseat.audit.solving import solve
-from fairseat.audit.terms import Mechanism
+from fairseat.audit.solving import solve_and_measure
+from fairseat.audit.terms import Floor, Mechanism
 from fairseat.audit.warm_up import warm_up
 from fairseat.lottery.draw import Drum
 from fairseat.lottery.serial import random_orders, serial_dictatorship
@@ -24,6 +26,7 @@ BASELINE = "Serial dictatorship"
 
 Timetables = Mapping[str, Bundle]
 Show = Callable[[str], None]
+_Done = TypeVar("_Done")
 
 
 class Settings(NamedTuple):
@@ -31,6 +34,8 @@ class Settings(NamedTuple):
     seed: str
     draws: int
     time_limit: float
+    floor: Floor
+    """If not 0, OPT gets a second row, with this floor."""
 
 
 class Drawn(NamedTuple):
@@ -69,8 +74,13 @@ def compared(market: Market, settings: Settings, show: Show = lambda _: None) ->
 
     A new member of `Mechanism` gets its row with no change here.
     """
-    entrants = {m.upper(): partial(_mechanism, m) for m in Mechanism if m != Mechanism.AUTO}
-    for name, run in (entrants | {BASELINE: partial(_baseline)}).items():
+    entrants = {m.upper(): partial(_mechanism, m, 0.0) for m in Mechanism if m != Mechanism.AUTO}
+    if settings.floor:
+        entrants[f"OPT, floor {floor_text(settings.floor)}"] = partial(
+            _mechanism, Mechanism.OPT, settings.floor
+        )
+    entrants[BASELINE] = partial(_baseline)
+    for name, run in entrants.items():
         try:
             yield run(name, market, settings, show)
         except (InputError, RoundError) as error:
@@ -79,18 +89,27 @@ def compared(market: Market, settings: Settings, show: Show = lambda _: None) ->
             yield Failure(name, f"{type(error).__name__}: {error}".removesuffix(": "))
 
 
-def _mechanism(mechanism: Mechanism, name: str, market: Market, settings: Settings, show: Show) -> Result:
+def _mechanism(
+    mechanism: Mechanism, floor: Floor, name: str, market: Market, settings: Settings, show: Show
+) -> Result:
     show(f"{name}: loading the solver. The first run compiles it, for a minute or two.")
     warm_up(mechanism)
     _ = market.valuations  # All rows share these, so none should pay for them.
     show(f"{name}: finding the odds")
-    started = time.perf_counter()
-    odds = solve(market, mechanism, settings.capacity, settings.time_limit)
-    drum = Drum(market, odds, settings.capacity)
-    seconds = time.perf_counter() - started
-    drawn, error = _averaged(name, market, settings, show, lambda seed: drum.draw(seed).timetables)
-    envy = float(measure(market, odds.lotteries).envy.max())
-    return Result(name, drawn, error, envy, False, seconds + drawn.seconds, _caveat(odds))
+    (odds, standing), solving = _timed(
+        lambda: solve_and_measure(market, mechanism, settings.capacity, settings.time_limit, None, floor)
+    )
+    drum, preparing = _timed(lambda: Drum(market, odds, settings.capacity))
+    below = []
+
+    def draw(seed: bytes) -> Timetables:
+        allocation = drum.draw(seed)
+        below.append(len(allocation.below_floor))
+        return allocation.timetables
+
+    drawn, error = _averaged(name, market, settings, show, draw)
+    seconds, note = solving + preparing + drawn.seconds, " ".join(_caveats(odds, floor, below))
+    return Result(name, drawn, error, float(standing.envy.max()), False, seconds, note)
 
 
 def _baseline(name: str, market: Market, settings: Settings, show: Show) -> Result:
@@ -104,7 +123,7 @@ def _baseline(name: str, market: Market, settings: Settings, show: Show) -> Resu
 
     drawn, error = _averaged(name, market, settings, show, draw)
     note = (
-        f"its envy before the draw is an estimate from {estimate.orders:,} orders. It counts only envy that "
+        f"Its envy before the draw is an estimate from {estimate.orders:,} orders. It counts only envy that "
         f"stands clear of the noise, and can be off by {estimate.margin:.3f}."
     )
     return Result(name, drawn, error, estimate.envy, True, drawn.seconds, note)
@@ -117,9 +136,8 @@ def _averaged(
     rows = []
     for n in range(1, settings.draws + 1):
         show(f"{name}: draw {n:,} of {settings.draws:,}")
-        started = time.perf_counter()
-        timetables = draw(bytes.fromhex(digest("simulation", [settings.seed, n])))
-        rows.append(_measured(market, timetables, time.perf_counter() - started))
+        seed = bytes.fromhex(digest("simulation", [settings.seed, n]))
+        rows.append(_measured(market, *_timed(partial(draw, seed))))
     table = np.array(rows)
     error = float(standard_error(table)[0]) if len(rows) > 1 else None
     return Drawn(*table.mean(axis=0).tolist()), error
@@ -142,9 +160,21 @@ def _measured(market: Market, timetables: Timetables, seconds: float) -> Drawn:
     )
 
 
-def _caveat(odds: Odds) -> str:
+def _timed(work: Callable[[], _Done]) -> tuple[_Done, float]:
+    """The seconds leave out compiling and loading a kernel that the warm-up did not reach."""
+    compiling: list[float] = []
+    started = time.perf_counter()
+    with install_timer("numba:compiler_lock", compiling.append):
+        done = work()
+    return done, time.perf_counter() - started - sum(compiling)
+
+
+def _caveats(odds: Odds, asked: Floor, below: Sequence[int]) -> Iterator[str]:
+    if asked == "max":
+        yield f"The highest floor found is {floor_text(odds.floor)}."
+    if broken := sum(map(bool, below)):
+        yield f"{broken:,} of {len(below):,} draws left students below the floor, at most {max(below):,}."
     if odds.certificate is not None and not odds.certificate.optimal:
-        return f"its odds are not proven optimal (gap {odds.certificate.gap:.0e}). Raise --time-limit."
+        yield f"Its odds are not proven optimal (gap {odds.certificate.gap:.0e}). Raise --time-limit."
     if odds.cut_short:
-        return f"the search for a best timetable was cut short for {len(odds.cut_short):,} of the students."
-    return ""
+        yield f"The search for a best timetable was cut short for {len(odds.cut_short):,} of the students."

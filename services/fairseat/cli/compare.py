@@ -18,11 +18,15 @@ def compare(
     draws: Annotated[int, options.option("draws", "How many draws to average over.", min=1)] = 20,
     out: Annotated[Path | None, options.option("out", "Also write the table as CSV.", metavar="FILE")] = None,
     capacity: options.CapacityChoice = Capacity.STRICT,
+    floor: options.FloorChoice = 0.0,
     seed: options.Seed = None,
     max_courses: options.MaxCourses = 1,
     time_limit: options.TimeLimit = TIME_LIMIT,
 ) -> None:
-    """Run every mechanism on a market, beside random serial dictatorship."""
+    """Run every mechanism on a market, beside random serial dictatorship.
+
+    --floor adds a row for OPT with that floor.
+    """
     from fairseat.audit.comparison import Failure, Settings, compared
     from fairseat.cli.compare_table import as_csv, as_text, order_only_warning
     from fairseat.files.market import read_market
@@ -37,7 +41,7 @@ def compare(
         ):
             raise InputError(f"{out} is a file of the market. Choose another --out.")
         check_writable(out, folder=False)
-    settings = Settings(capacity, secrets.token_hex(4) if seed is None else seed, draws, time_limit)
+    settings = Settings(capacity, secrets.token_hex(4) if seed is None else seed, draws, time_limit, floor)
     with working("Reading the preferences") as show:
         if not market.valuations.wants_any.any():
             raise InputError(f"{folder}: no student wants a timetable that they could be given.")
