@@ -1,5 +1,6 @@
 import re
 from datetime import UTC, date, datetime, time, timedelta
+from hashlib import sha256
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -101,7 +102,10 @@ def test_a_uid_outlasts_corrections_and_belongs_to_one_student_and_term():
 
     first = uids(MARCH, "ann")
     corrected = Term(MARCH.first_day, date(2027, 5, 1), "Europe/Rome", ((date(2027, 3, 8),) * 2,))
-    assert len(first) == 2
+    # Students keep what they imported, so no later version may make a UID in another way.
+    assert first == {
+        sha256(f"2027-03-03\nann\na\n{n}\nweekly".encode()).hexdigest()[:32] + "@fairseat" for n in (0, 1)
+    }
     assert first < uids(corrected, "ann", "09:30", "New title", ["0"])
     assert first.isdisjoint(
         uids(MARCH, "Ann") | uids(Term(date(2027, 9, 1), date(2027, 12, 1), "UTC"), "ann")

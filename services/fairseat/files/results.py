@@ -91,7 +91,7 @@ def read_result(folder: Path) -> Result:
         _check_report(record, folder / "report.json")
         return Result.of(record, _check_csv(record, folder, _tables_in(folder)))
     except InputError as error:
-        raise RoundError(f"{folder} cannot be trusted: {error.problems[0].rstrip('.')}.") from None
+        raise RoundError(f"{folder} cannot be exported: {error.problems[0].rstrip('.')}.") from None
 
 
 def _intact_record(text: bytes) -> Record:

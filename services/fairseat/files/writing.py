@@ -14,8 +14,6 @@ from pathlib import Path
 
 from fairseat.market.errors import InputError, quoted
 
-__all__ = ["check_writable", "csv_cell", "csv_lines", "csv_text", "write_file", "write_folder", "write_set"]
-
 BYTE_ORDER_MARK = "\ufeff"
 """Without it, Excel reads a CSV file in the machine's code page."""
 
@@ -43,10 +41,11 @@ def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
 def csv_lines(header: Sequence[str], rows: Iterable[Iterable[object]]) -> Iterator[str]:
     """`csv_text` a line at a time, for a table too long to hold."""
     for row in chain([header], rows):
-        yield ",".join(map(_cell, row)) + "\n"
+        yield ",".join(map(data_cell, row)) + "\n"
 
 
-def _cell(value: object) -> str:
+def data_cell(value: object) -> str:
+    """One cell of `csv_text`."""
     if not isinstance(value, str):
         return "" if value is None else str(value)
     return csv_cell("'" + value if FORMULA.match(value) else value)

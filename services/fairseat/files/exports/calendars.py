@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import uuid
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime, time, timedelta
@@ -15,9 +14,7 @@ from fairseat.files.exports.lists import WEEK, natural_order, weekly
 from fairseat.files.exports.result import Result
 from fairseat.files.exports.sheets import Sheet, csv_bytes
 from fairseat.files.exports.term import Term
-from fairseat.market.model import Section
 
-_UIDS = uuid.UUID("6f0a7c1e-52d4-4b8f-9a35-0c1d7e64b9a2")
 _BEGIN, _END = b"BEGIN:VEVENT\r\n", b"END:VCALENDAR\r\n"
 _DAY = timedelta(days=1)
 _BREAKS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
@@ -73,37 +70,41 @@ class Calendars:
         calendar.add("x-wr-calname", f"Timetable from {term.first_day}")
         calendar.add_component(_time_zone(term))
         self._start: bytes = calendar.to_ical().removesuffix(_END)
-        self._events = cache(lambda name: _events(result.sections[name], term))
+        self._events = cache(self._events_of)
+        # Thousands of sections share a few dozen weekly times.
+        self._series = cache(lambda start, end, weekdays: dict(_series(start, end, weekdays, term)))
+        self._all_day = _all_day(term)
         # Some programs refuse a calendar with no event.
-        self._no_seat = {"": _note("You have no seat from this round", term)}
+        self._no_seat = {"": _summary("You have no seat from this round") + self._all_day}
 
     def of(self, student: str) -> bytes:
-        parts = [self._start]
+        parts, owner = [self._start], f"{self._term.first_day}\n{student}\n"
         for events in list(map(self._events, self._result.timetables[student])) or [self._no_seat]:
             for key, event in events.items():
-                uid = uuid.uuid5(_UIDS, f"{self._term.first_day}\n{student}\n{key}")
-                parts += _BEGIN, f"UID:{uid}\r\n".encode(), event
+                uid = hashlib.sha256((owner + key).encode()).hexdigest()[:32]
+                parts += _BEGIN, f"UID:{uid}@fairseat\r\n".encode(), event
         return b"".join([*parts, _END])
 
-
-def _events(section: Section, term: Term) -> _Events:
-    name = f"{section.id} {section.title}"
-    weekdays = defaultdict(list)
-    for meeting in weekly(section):
-        weekdays[meeting.start, meeting.end].append(WEEK.index(meeting.day))
-    events = {
-        f"{section.id}\n{number}\n{key}": event
-        for number, ((start, end), days) in enumerate(weekdays.items())
-        for key, event in _series(name, _since_midnight(start), _since_midnight(end), days, term)
-    }
-    why = "no meeting falls in the term" if section.meetings else "no fixed time"
-    return events or {section.id: _note(f"{name} ({why})", term)}
+    def _events_of(self, name: str) -> _Events:
+        section = self._result.sections[name]
+        title = f"{name} {section.title}"
+        weekdays = defaultdict(list)
+        for meeting in weekly(section):
+            weekdays[meeting.start, meeting.end].append(WEEK.index(meeting.day))
+        summary = _summary(title)
+        events = {
+            f"{name}\n{number}\n{key}": summary + times
+            for number, ((start, end), days) in enumerate(weekdays.items())
+            for key, times in self._series(_since_midnight(start), _since_midnight(end), tuple(days)).items()
+        }
+        why = "no meeting falls in the term" if section.meetings else "no fixed time"
+        return events or {name: _summary(f"{title} ({why})") + self._all_day}
 
 
 def _series(
-    name: str, start: timedelta, end: timedelta, weekdays: Sequence[int], term: Term
+    start: timedelta, end: timedelta, weekdays: Sequence[int], term: Term
 ) -> Iterator[tuple[str, bytes]]:
-    """One weekly event, and one of its own for each meeting during which the clocks change."""
+    """The times of one weekly event, and of one more for each meeting during which the clocks change."""
     days = {day: datetime.combine(day, time()) for day in term.days if day.weekday() in weekdays}
     usual = []
     for day, midnight in days.items():
@@ -115,14 +116,14 @@ def _series(
             continue
         # Programs differ on a time that comes twice or never, and give a whole series its first length.
         begins, ends = begins.astimezone(UTC), ends.astimezone(UTC)
-        event = _event(name, term)
+        event = _event(term)
         event.add("dtstart", begins)
         event.add("dtend", ends if ends > begins else begins + (end - start))
         yield str(day), _written(event)
     if not usual:
         return
     first, last, local = usual[0], usual[-1], {"TZID": term.zone.key}
-    event = _event(name, term)
+    event = _event(term)
     event.add("dtstart", days[first] + start, parameters=local)
     event.add("dtend", days[first] + end, parameters=local)
     until = datetime.combine(last, time(23, 59, 59), term.zone).astimezone(UTC)
@@ -134,26 +135,31 @@ def _series(
     yield "weekly", _written(event)
 
 
-def _note(text: str, term: Term) -> bytes:
+def _all_day(term: Term) -> bytes:
     """An all-day entry on the term's first day, which leaves the day free."""
-    event = _event(text, term)
+    event = _event(term)
     event.add("dtstart", term.first_day)
     event.add("dtend", term.first_day + _DAY)
     event.add("transp", "TRANSPARENT")
     return _written(event)
 
 
-def _event(summary: str, term: Term) -> Event:
+def _event(term: Term) -> Event:
     event = Event()
-    event.add("summary", _Line(summary))
     # A record holds no time, and the clock's would make every export differ.
     event.add("dtstamp", _midnight_utc(term.first_day))
     return event
 
 
 def _written(event: Event) -> bytes:
+    """What follows the summary."""
     text: bytes = event.to_ical()
     return text.removeprefix(_BEGIN)
+
+
+def _summary(text: str) -> bytes:
+    line: bytes = Event().content_line("SUMMARY", _Line(text)).to_ical()
+    return line + b"\r\n"
 
 
 class _Line(vText):

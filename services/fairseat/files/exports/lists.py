@@ -16,9 +16,11 @@ _DIGITS = re.compile("([0-9]+)")
 
 
 def list_files(result: Result) -> Iterator[tuple[str, bytes]]:
+    # A round that was run from files has the command's name for its id.
+    title = "Course seats" if result.round == "allocate" else f"Round {result.round}"
     for name, sheets in (("class-lists", class_lists(result)), ("timetables", timetables(result))):
         yield f"{name}.csv", csv_bytes(sheets[0])
-        yield f"{name}.xlsx", xlsx_bytes(f"Round {result.round}", sheets)
+        yield f"{name}.xlsx", xlsx_bytes(title, sheets)
 
 
 def class_lists(result: Result) -> tuple[Sheet, Sheet]:

@@ -2,16 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from itertools import chain
+from operator import itemgetter
 from pathlib import Path
 
 from fairseat.files.exports.lists import plain_number, weekly
 from fairseat.files.exports.result import Result
+from fairseat.files.exports.sheets import Cell
 from fairseat.files.market import read_market
 from fairseat.files.meetings import meetings_text
 from fairseat.files.preferences import LAYOUTS
-from fairseat.files.writing import BYTE_ORDER_MARK, csv_text
+from fairseat.files.writing import BYTE_ORDER_MARK, data_cell
 from fairseat.market.errors import InputError, quoted
-from fairseat.market.model import LANGUAGES, Language, Preferences, Section, Student
+from fairseat.market.model import Language, Preferences, Section, Student
 
 _COURSES = ("section", "course", "title", "capacity", "room_limit", "credits", "days", "time")
 _STUDENTS = ("student", "max_courses", "max_credits", "weight")
@@ -26,19 +30,13 @@ def market_files(result: Result) -> Iterator[tuple[str, bytes]]:
     yield _table("courses", _COURSES, sections)
     students = result.students.values()
     yield _table("students", _STUDENTS, ((s.id, s.max_courses, s.max_credits, s.weight) for s in students))
-    rows: dict[Language, list[list[object]]] = defaultdict(list)
+    given: dict[Language, list[tuple[str, Preferences]]] = defaultdict(list)
     for student in students:
-        if student.preferences is None:
-            continue
-        wants = _with_a_row(student.preferences, result)
-        language = wants.language
-        layout = LAYOUTS[language]
-        for entry, number in sorted(wants.entries.items(), key=lambda pair: _best_first(language, *pair)):
-            cells = {"student": student.id, layout.entry: entry, layout.number: number}
-            rows[language].append([cells[column] for column in layout.header])
-    for language in LANGUAGES:
-        if language in rows:
-            yield _table(language, LAYOUTS[language].header, rows[language])
+        if student.preferences is not None:
+            wants = _with_a_row(student.preferences, result)
+            given[wants.language].append((student.id, wants))
+    for language in sorted(given):
+        yield _table(language, LAYOUTS[language].header, _rows(language, given[language]))
 
 
 def read_back_fault(result: Result, folder: Path) -> str | None:
@@ -62,13 +60,23 @@ def read_back_fault(result: Result, folder: Path) -> str | None:
     return None
 
 
-def _table(name: str, header: Sequence[str], rows: Iterable[Iterable[object]]) -> tuple[str, bytes]:
-    short = ([plain_number(cell) if isinstance(cell, float) else cell for cell in row] for row in rows)
-    return f"{name}.csv", (BYTE_ORDER_MARK + csv_text(header, short)).encode()
+def _table(name: str, header: Sequence[str], rows: Iterable[Iterable[Cell]]) -> tuple[str, bytes]:
+    @cache
+    def written(cell: Cell) -> str:
+        return data_cell(plain_number(cell) if isinstance(cell, float) else cell)
+
+    lines = (",".join(map(written, row)) + "\r\n" for row in chain([header], rows))
+    return f"{name}.csv", (BYTE_ORDER_MARK + "".join(lines)).encode()
 
 
-def _best_first(language: Language, entry: str, number: float) -> tuple[float, str]:
-    return -number if language in ("ratings", "bids") else number, entry
+def _rows(language: Language, given: Iterable[tuple[str, Preferences]]) -> Iterator[Sequence[Cell]]:
+    """Each student's best first."""
+    layout = LAYOUTS[language]
+    in_order = itemgetter(*map(("student", layout.entry, layout.number).index, layout.header))
+    for student, wants in given:
+        entries = sorted(sorted(wants.entries.items()), key=itemgetter(1), reverse=layout.number != "rank")
+        for entry, number in entries:
+            yield in_order((student, entry, number))
 
 
 def _with_a_row(wants: Preferences, result: Result) -> Preferences:

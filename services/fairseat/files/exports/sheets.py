@@ -19,6 +19,7 @@ _MOST_PAGE_BREAKS = 1_023
 _WIDEST_COLUMN = 50
 _WIDEST_PORTRAIT = 100
 _FILTER_BUTTON = 4
+_MEASURED = 500
 _TEXT_FORMAT = 49
 _UNDATED = datetime(1980, 1, 1, tzinfo=UTC)
 
@@ -130,5 +131,6 @@ def _width(heading: str, cells: Iterable[Cell]) -> int:
     def of(text: str) -> float:
         return sum(2 if east_asian_width(c) in "WF" else 1.3 if c.isupper() else 1 for c in text)
 
-    longest = max((of(str(cell)) for cell in cells if cell is not None), default=0)
+    texts = sorted((str(cell) for cell in cells if cell is not None), key=lambda text: (-len(text), text))
+    longest = max(map(of, texts[:_MEASURED]), default=0)
     return min(_WIDEST_COLUMN, max(len(heading) + _FILTER_BUTTON, round(longest) + 2))
