@@ -4,9 +4,19 @@ import math
 import random
 from collections import Counter
 
+from fairseat.lottery.walk import Walk
 from fairseat.market.model import Section
 from fairseat.mechanisms.odds import Odds
 from tests.lottery import reference
+
+KINDS = {
+    "generic": {},
+    "ties": {"parts": 4},
+    "thirds": {"parts": 3, "shares": 3},
+    "noisy": {"parts": 6, "noise": 4e-8},
+    "crowd": {"students": 150, "sections": 3},
+    "wide": {"students": 40, "sections": 20},
+}
 
 
 def odds_of(lotteries, reserved=0):
@@ -58,8 +68,8 @@ def plain(sections):
     return {section.id: (section.capacity, section.room_limit) for section in sections}
 
 
-def reference_walk(sections, odds, seed, goes_up=None):
-    return reference.Walk(plain(sections), odds.lotteries, odds.reserved, seed, goes_up)
+def reference_walk(sections, odds, seed, goes_up=None, **options):
+    return reference.Walk(plain(sections), odds.lotteries, odds.reserved, seed, goes_up, **options)
 
 
 def loads(timetables):
@@ -74,3 +84,20 @@ def overflow(sections, timetables):
 
 def seed_of(number):
     return number.to_bytes(32, "big")
+
+
+def draws(sections, odds, count):
+    laid_out = Walk(sections, odds)
+    return [laid_out.bundles(laid_out.shares(seed_of(n))) for n in range(count)]
+
+
+def scores(odds, allocations):
+    """How many standard deviations each frequency is from its odds, where a normal law describes it."""
+    n, seen = len(allocations), Counter(share for allocation in allocations for share in allocation.items())
+    assert all(bundle in odds.lotteries[student] for student, bundle in seen)
+    return [
+        (seen[student, bundle] - n * p) / math.sqrt(n * p * (1 - p))
+        for student, lottery in odds.lotteries.items()
+        for bundle, p in lottery.items()
+        if n * p * (1 - p) > 10
+    ]

@@ -9,29 +9,30 @@ import math
 from collections import Counter, deque
 from dataclasses import dataclass
 
+from tests.lottery.reference_sweeps import snap, sweep, total
+
+
+def blocks(seed, label):
+    for i in itertools.count():
+        yield hashlib.sha256(
+            b"fairseat/draw/1/" + label.encode() + b"\0" + seed + i.to_bytes(8, "big")
+        ).digest()
+
 
 def stream(seed, label):
-    for i in itertools.count():
-        block = hashlib.sha256(b"fairseat/draw/1/" + label.encode() + b"\0" + seed + i.to_bytes(8, "big"))
+    for block in blocks(seed, label):
         for word in range(4):
-            yield (int.from_bytes(block.digest()[8 * word : 8 * word + 8], "big") >> 11) / 2**53
+            yield (int.from_bytes(block[8 * word : 8 * word + 8], "big") >> 11) / 2**53
+
+
+def tosses(seed, label):
+    for block in blocks(seed, label):
+        yield from (1 if byte >> (7 - bit) & 1 else -1 for byte in block for bit in range(8))
 
 
 def shuffle(students, seed, label):
     numbers = dict(zip(sorted(students), stream(seed, label), strict=False))
     return sorted(numbers, key=numbers.get)
-
-
-def total(terms):
-    """The built-in `sum` compensates for rounding from Python 3.12 on."""
-    result = 0.0
-    for term in terms:
-        result += term
-    return result
-
-
-def snap(number):
-    return 0.0 if number < 1e-9 else number
 
 
 @dataclass
@@ -127,7 +128,7 @@ class Stage:
 class Walk:
     """`sections` maps an id to (capacity, room limit). `goes_up(chance)` stands in for the stream."""
 
-    def __init__(self, sections, lotteries, reserved, seed, goes_up=None):
+    def __init__(self, sections, lotteries, reserved, seed, goes_up=None, few_rows=384):
         self.seed, self.goes_up = seed, goes_up
         self.seats = {s: max(0, capacity - reserved) for s, (capacity, _) in sections.items()}
         self.room = {s: math.inf if room is None else room for s, (_, room) in sections.items()}
@@ -144,9 +145,10 @@ class Walk:
         self.order = shuffle(lotteries, seed, "order")
         self.raised, self.restarts, self.noise = [], 0, []
         shares = [share for lottery in self.chance.values() for share in lottery.items()]
-        self.finish(
-            self.thin([snap(self.seats[s] - total(p for b, p in shares if s in b)) for s in self.rows])
-        )
+        slack = {s: snap(self.seats[s] - total(p for b, p in shares if s in b)) for s in self.rows}
+        self.limit = dict(self.seats)
+        self.sweeps = sweep(self, slack, tosses(seed, "sweep"), few_rows)
+        self.finish(self.thin([slack[s] for s in self.rows]))
         self.drawn = {student: max(lottery, key=lottery.get) for student, lottery in self.chance.items()}
 
     def stage(self, slacks, label):
@@ -204,7 +206,7 @@ class Walk:
                 return [variable.value for variable in stage.variables[: stage.m]]
 
     def finish(self, slacks):
-        stage, options, limit = self.stage(slacks, "finish"), [], dict(self.seats)
+        stage, options, limit = self.stage(slacks, "finish"), [], self.limit
         for student in self.undecided(self.order):
             shares = {bundle: p for bundle, p in self.chance[student].items() if p > 0}
             group = stage.add_group(list(shares.values()), [self.loads([(b, 1.0)]) for b in shares])

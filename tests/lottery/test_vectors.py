@@ -1,4 +1,4 @@
-"""docs/vectors/draw.json is a promise. If one of these tests fails, mend the code and leave the file."""
+"""The vectors are a promise. If one of these tests fails, mend the code and leave the files."""
 
 import json
 from itertools import islice
@@ -8,14 +8,15 @@ import pytest
 
 from fairseat.lottery import stream
 from fairseat.lottery.draw import draw
-from fairseat.lottery.walk import VERSION, walk
+from fairseat.lottery.walk import VERSIONS, walk
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity, Section, parse_bundle
 from tests.lottery import reference
 from tests.lottery.cases import odds_of, plain, reference_walk
 from tests.markets import utilities
 
-VECTORS = json.loads((Path(__file__).parents[2] / "docs" / "vectors" / "draw.json").read_text("utf-8"))
+FOLDER = Path(__file__).parents[2] / "docs" / "vectors"
+VECTORS, SWEPT = (json.loads((FOLDER / name).read_text("utf-8")) for name in ("draw.json", "sweeps.json"))
 
 
 def each(part):
@@ -31,8 +32,8 @@ def bundles(given):
     return {student: parse_bundle(text) for student, text in given.items()}
 
 
-def test_the_vectors_are_for_this_version():
-    assert VECTORS["version"] == VERSION
+def test_every_version_has_vectors():
+    assert (VECTORS["version"], SWEPT["version"]) == VERSIONS
 
 
 @each("stream")
@@ -48,11 +49,27 @@ def test_the_walk_never_changes(vector):
     sections, odds = [Section(**section) for section in vector["sections"]], odds_in(vector)
     for case in vector["draws"]:
         seed = bytes.fromhex(case["seed"])
-        assert walk(sections, odds, seed) == bundles(case["drawn"])
+        assert all(walk(sections, odds, seed, version) == bundles(case["drawn"]) for version in VERSIONS)
         plainly = reference_walk(sections, odds, seed)
         assert plainly.drawn == bundles(case["drawn"])
         assert (plainly.raised, plainly.restarts) == (case["raised"], case["restarts"])
         assert {s: plainly.chance[s][bundle] for s, bundle in plainly.drawn.items()} == case["final_chance"]
+
+
+def test_the_tosses_never_change():
+    seed, label, signs = SWEPT["tosses"].values()
+    assert stream.signs(bytes.fromhex(seed), label, len(signs)).tolist() == signs
+
+
+def test_the_walk_of_a_large_market_never_changes_in_either_version(monkeypatch):
+    sections, odds = [Section(**section) for section in SWEPT["sections"]], odds_in(SWEPT)
+    seed = bytes.fromhex(SWEPT["seed"])
+    assert walk(sections, odds, seed, 2) == bundles(SWEPT["drawn"])
+    assert walk(sections, odds, seed, 1) == bundles(SWEPT["drawn"] | SWEPT["drawn_by_version_1"])
+    # In plain Python, the later stages of this walk would take a quarter of a minute.
+    for stage in ("thin", "finish"):
+        monkeypatch.setattr(reference.Walk, stage, lambda *_: None)
+    assert reference_walk(sections, odds, seed).sweeps == SWEPT["sweeps"]
 
 
 @each("policies")

@@ -13,47 +13,24 @@ from fairseat.market.model import Capacity, Section
 from fairseat.mechanisms.nps import nps
 from tests.lottery import reference
 from tests.lottery.cases import (
+    KINDS,
+    draws,
     loads,
     odds_of,
     overflow,
     reference_walk,
+    scores,
     sections_of,
     seed_of,
     tight_odds,
     triangle,
 )
 
-KINDS = {
-    "generic": {},
-    "ties": {"parts": 4},
-    "thirds": {"parts": 3, "shares": 3},
-    "noisy": {"parts": 6, "noise": 4e-8},
-    "crowd": {"students": 150, "sections": 3},
-    "wide": {"students": 40, "sections": 20},
-}
-
 
 @pytest.fixture(scope="module")
 def scarce(shared):
     market = read_market(shared / "data" / "umass-scarce")
     return market, nps(market)
-
-
-def draws(sections, odds, count):
-    laid_out = Walk(sections, odds)
-    return [laid_out.bundles(laid_out.shares(seed_of(n))) for n in range(count)]
-
-
-def scores(odds, allocations):
-    """How many standard deviations each frequency is from its odds, where a normal law describes it."""
-    n, seen = len(allocations), Counter(share for allocation in allocations for share in allocation.items())
-    assert all(bundle in odds.lotteries[student] for student, bundle in seen)
-    return [
-        (seen[student, bundle] - n * p) / math.sqrt(n * p * (1 - p))
-        for student, lottery in odds.lotteries.items()
-        for bundle, p in lottery.items()
-        if n * p * (1 - p) > 10
-    ]
 
 
 def branches(sections, odds, seed):

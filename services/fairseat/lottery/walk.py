@@ -6,11 +6,13 @@ docs/draw.md specifies it to the bit. A change that alters any result needs a ne
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain, repeat
+from typing import Any, cast
 
 import numpy as np
 
 from fairseat.lottery import stages, stream
 from fairseat.lottery.basis import END, TINY, USED, Basis, new_basis, start
+from fairseat.lottery.sweeps import FEW_ROWS, Rows, sweep
 from fairseat.market.errors import RoundError, quoted
 from fairseat.market.kernel import Flags, Floats, Ints
 from fairseat.market.model import Bundle, Section
@@ -18,7 +20,7 @@ from fairseat.mechanisms.odds import Odds
 
 __all__ = ["VERSION", "VERSIONS", "walk"]
 
-VERSIONS = (1,)
+VERSIONS = (1, 2)
 """All that can be repeated."""
 VERSION = VERSIONS[-1]
 
@@ -44,6 +46,7 @@ class Walk:
     def __init__(self, sections: Sequence[Section], odds: Odds, version: int = VERSION) -> None:
         if version not in VERSIONS:
             raise RoundError(f"draw version {version} is unknown here")
+        self._version = version
         sections = sorted(sections, key=lambda section: section.id)
         index = {section.id: number for number, section in enumerate(sections)}
         if len(index) < len(sections):
@@ -76,21 +79,32 @@ class Walk:
         chance[self._share[self._capacity[self._section] == 0]] = 0.0
         self._chance = chance
 
-        self._rows = np.flatnonzero(self._takers(chance) > self._capacity)
-        slack = (self._capacity - self._loads(chance))[self._rows]
-        self._slack = np.where(slack < TINY, 0.0, slack)
-        rooms = [len(lotteries) if s.room_limit is None else s.room_limit for s in sections]
-        self._room = np.array(rooms, np.int64)[self._rows]
-        in_row = np.isin(self._section, self._rows)
-        self._first_row = _offsets(np.bincount(self._share[in_row], minlength=len(chance)))
-        self._share_rows = np.searchsorted(self._rows, self._section[in_row]).astype(np.int64)
+        is_row = self._takers(chance) > self._capacity
+        slack = self._capacity - self._loads(chance)
+        rooms = np.array(
+            [len(lotteries) if s.room_limit is None else s.room_limit for s in sections], np.int64
+        )
+        self._shares, self._rows = _narrowed(
+            stages.Shares(self._first, chance, self._first_seat, self._section),
+            Rows(
+                np.arange(len(rooms)),
+                self._capacity,
+                rooms,
+                self._capacity,
+                np.where(slack < TINY, 0.0, slack),
+            ),
+            is_row,
+        )
 
     def shares(self, seed: bytes) -> Ints:
         """The share that each student draws."""
         order = stream.shuffled(seed, "order", len(self.students))
-        shares = stages.Shares(self._first, self._chance.copy(), self._first_row, self._share_rows)
-        slack = self._thin(shares, order, seed)
-        self._finish(shares, order, slack, seed)
+        shares = self._shares._replace(chance=self._chance.copy())
+        rows = self._rows._replace(limit=self._rows.limit.copy(), slack=self._rows.slack.copy())
+        if self._version > 1 and len(rows.limit) > FEW_ROWS:
+            shares, rows = _narrowed(shares, rows, sweep(shares, rows, self.k, seed, FEW_ROWS))
+        self._thin(shares, order, rows.slack, seed)
+        self._finish(shares, order, rows, seed)
         won = shares.chance > 0.0
         most = np.where(self._capacity > 0, self._capacity + max(self.k - 1, 0), 0)
         if (self._shares_left(shares.chance) != 1).any() or (self._loads(won) > most).any():
@@ -123,42 +137,42 @@ class Walk:
             student, total = self.students[wrong[0]], totals[wrong[0]]
             raise RoundError(f"the odds of {quoted(student)} sum to {total:.7f}, not 1")
 
-    def _thin(self, shares: stages.Shares, order: Ints, seed: bytes) -> Floats:
-        """Leave few students undecided. Returns the slacks."""
+    def _thin(self, shares: stages.Shares, order: Ints, slack: Floats, seed: bytes) -> None:
+        """Leave few students undecided."""
         queue = order[self._shares_left(shares.chance)[order] > 1]
         batches = stages.Batches(
             queue=queue,
             leader=np.zeros(_BATCHES_PER_STUDENT * len(queue), np.int64),
             follower=np.zeros(len(order), np.int64),
             halves=np.zeros((2, len(shares.chance))),
-            loads=np.zeros((2, len(self._rows))),
+            loads=np.zeros((2, len(slack))),
             counts=np.array([0, len(queue), len(queue)], np.int64),
         )
-        basis = new_basis(self._slack, 2 * len(batches.leader))
+        basis = new_basis(slack, 2 * len(batches.leader))
         _run(partial(stages.thin, basis, shares, batches), basis, seed, "thin")
-        return basis.value[: len(self._rows)]
+        slack[:] = basis.value[: len(slack)]
 
-    def _finish(self, shares: stages.Shares, order: Ints, slack: Floats, seed: bytes) -> None:
-        rows, chance = len(self._rows), shares.chance
+    def _finish(self, shares: stages.Shares, order: Ints, rows: Rows, seed: bytes) -> None:
+        count, chance = len(rows.slack), shares.chance
         is_open = (chance > 0.0) & (self._shares_left(chance) > 1)[self._owner]
         options = np.flatnonzero(is_open)
         turn = np.argsort(order)[self._owner[options]]
         options, turn = options[np.argsort(turn, kind="stable")], np.sort(turn)
-        basis = new_basis(slack, len(options))
-        basis.value[rows:] = chance[options]
-        basis.group[rows:] = rows + np.searchsorted(turn, turn)
+        basis = new_basis(rows.slack, len(options))
+        basis.value[count:] = chance[options]
+        basis.group[count:] = count + np.searchsorted(turn, turn)
         basis.counts[END] += len(options)
         ending = stages.Ending(
             share=options,
-            capacity=self._capacity[self._rows],
-            room=self._room,
-            limit=self._capacity[self._rows],
-            settled=self._loads((chance > 0.0) & ~is_open)[self._rows].astype(np.int64),
-            worst=np.zeros(rows, np.int64),
-            counted=np.zeros(rows, np.int64),
+            capacity=rows.capacity,
+            room=rows.room,
+            limit=rows.limit,
+            settled=self._loads((chance > 0.0) & ~is_open)[rows.section].astype(np.int64),
+            worst=np.zeros(count, np.int64),
+            counted=np.zeros(count, np.int64),
         )
         _run(partial(stages.finish, basis, shares, ending, self.k), basis, seed, "finish")
-        chance[options] = basis.value[rows:]
+        chance[options] = basis.value[count:]
 
     def _loads(self, chance: Floats | Flags) -> Floats:
         # bincount adds one weight at a time, in order, as the specification asks.
@@ -172,6 +186,13 @@ class Walk:
 
     def _shares_left(self, chance: Floats) -> Ints:
         return np.bincount(self._owner[chance > 0.0], minlength=len(self.students))
+
+
+def _narrowed(shares: stages.Shares, rows: Rows, is_kept: Flags) -> tuple[stages.Shares, Rows]:
+    """The same shares with only some of the rows, which are numbered afresh."""
+    stays, number = is_kept[shares.rows], np.cumsum(is_kept) - 1
+    narrow = shares._replace(first_row=_offsets(stays)[shares.first_row], rows=number[shares.rows[stays]])
+    return narrow, Rows(*[cast(Any, field[is_kept]) for field in rows])
 
 
 def _run(stage: Callable[[Floats], int], basis: Basis, seed: bytes, label: str) -> None:
@@ -192,5 +213,5 @@ def _supplies(seed: bytes, label: str) -> Iterator[Floats]:
         spent += _NUMBERS_AT_ONCE
 
 
-def _offsets(lengths: Sequence[int] | Ints) -> Ints:
+def _offsets(lengths: Sequence[int] | Ints | Flags) -> Ints:
     return np.concatenate(([0], np.cumsum(lengths))).astype(np.int64)
