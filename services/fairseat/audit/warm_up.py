@@ -2,6 +2,7 @@
 
 from fairseat.audit.stages import allocate
 from fairseat.audit.terms import Mechanism
+from fairseat.lottery import sweeps
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity, Preferences, Section, Student
 
@@ -17,3 +18,4 @@ def warm_up(mechanism: Mechanism) -> None:
     )
     market = Market(sections=tuple(Section(id=s, capacity=3) for s in "abc"), students=tuple(students))
     allocate(market, mechanism, Capacity.STRICT, "", time_limit=3600)
+    sweeps.warm_up()
