@@ -1,8 +1,11 @@
 """One small market in all four languages: as files, and as the value that they must give."""
 
-import pytest
+import io
 
-from fairseat.files.market import read_market
+import pytest
+import xlsxwriter
+
+from fairseat.files.market import read_market, read_noted_market
 from fairseat.market.errors import InputError
 from fairseat.market.market import Market
 from fairseat.market.model import Meeting, Preferences, Section, Student
@@ -81,3 +84,34 @@ def problems(folder, read=read_market):
     with pytest.raises(InputError) as refusal:
         read(folder)
     return list(refusal.value.problems)
+
+
+def put(folder, files):
+    """A folder of these files, by their whole names."""
+    folder.mkdir(exist_ok=True)
+    for name, content in files.items():
+        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return folder
+
+
+def wants(folder):
+    """Each student's preferences as plain data."""
+    students = read_market(folder).students
+    return {s.id: s.preferences.model_dump(exclude_none=True) for s in students if s.preferences}
+
+
+def notes(folder):
+    return "\n".join(note.text for note in read_noted_market(folder)[1])
+
+
+def workbook(sheets, finish=None):
+    """The bytes of a workbook with these rows in each sheet. `finish` gets the book before it is closed."""
+    saved = io.BytesIO()
+    with xlsxwriter.Workbook(saved, {"in_memory": True, "strings_to_formulas": False}) as book:
+        for name, rows in sheets.items():
+            sheet = book.add_worksheet(name)
+            for number, row in enumerate(rows):
+                sheet.write_row(number, 0, row)
+        if finish:
+            finish(book)
+    return saved.getvalue()

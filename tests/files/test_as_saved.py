@@ -67,7 +67,7 @@ def test_file_names_match_in_any_case_and_with_stray_spaces(tmp_path):
     assert read_market(tmp_path) == MARKET
 
 
-@pytest.mark.parametrize("name", ["student.csv", "students.xlsx", "students.csv.txt", "Students (1).csv"])
+@pytest.mark.parametrize("name", ["student.csv", "students.xls", "students.csv.txt", "Students (1).csv"])
 def test_a_roster_under_a_near_name_is_not_silently_left_out(tmp_path, name):
     (save(tmp_path, students=None) / name).write_text(FILES["students"], "utf-8")
     [problem] = problems(tmp_path)
@@ -78,7 +78,8 @@ def test_an_id_in_a_code_page_counts_only_when_a_unicode_file_confirms_it(tmp_pa
     ratings = "student,section,rating\nZoë,007,1\n".encode("cp1252")
     save(tmp_path, students=FILES["students"] + "Zoë,,,,\n", ratings=ratings)
     assert read_market(tmp_path).students[1].preferences.ratings == {"007": 1}
-    [problem] = problems(tmp_path, read_preferences)
+    (tmp_path / "students.csv").unlink()
+    [problem] = problems(tmp_path)
     assert problem.startswith("ratings.csv, row 2: the file does not say which code page")
 
 
@@ -118,7 +119,8 @@ def test_a_mark_before_three_digits_is_decimal_only_when_the_column_shows_it(
         assert list(read_preferences(tmp_path)["s"].ratings.values()) == values
     else:
         assert problems(tmp_path, read_preferences) == [
-            f'ratings.csv, row 2: the rating "{cells[0]}" can be read two ways. Write 1250 or 1.25.'
+            f'ratings.csv, row 2: the rating "{cells[0]}" can be read two ways. Write 1250 or 1.25. '
+            'Or use decimal = "point" or decimal = "comma" under [ratings] in fairseat.toml.'
         ]
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
-from fairseat.cli import compare, demo, erase, export, offline, rounds, serve, verify
+from fairseat.cli import compare, demo, erase, export, importing, offline, rounds, serve, verify
 from fairseat.cli.console import say, warn
 from fairseat.market.errors import InputError, RoundError, field_problems
 from fairseat.runtime.log import LogError
@@ -26,6 +26,7 @@ for command in (
     erase.erase,
 ):
     app.command()(command)
+app.command("import")(importing.import_files)
 app.add_typer(rounds.app, name="round")
 
 

@@ -16,7 +16,7 @@ _ROUNDED_ID = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]{2}")
 _TOTAL = re.compile(r"((grand|sub) ?)?totals?:?", re.IGNORECASE)
 _TO_ASCII = {0x2212: "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)}
 """The minus sign, and the full-width digits and signs of East Asian keyboards."""
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!)")
+SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|SPILL!)")
 
 
 class Range(NamedTuple):
@@ -25,6 +25,14 @@ class Range(NamedTuple):
     low: float
     high: float
     whole: bool = False
+
+
+class _TwoWaysError(ValueError):
+    """A number such as 1,250."""
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.translate(_TO_ASCII)) or _GROUPED.fullmatch(cell))
 
 
 def parse_id(column: str, cell: str) -> str:
@@ -42,7 +50,7 @@ def parse_id(column: str, cell: str) -> str:
         cause = (
             "is a long number that a spreadsheet has rounded. Format the column as text and fill it again."
         )
-    elif _SPREADSHEET_ERROR.fullmatch(text):
+    elif SPREADSHEET_ERROR.fullmatch(text):
         cause = "is a spreadsheet's error, not an id."
     elif _TOTAL.fullmatch(text):
         cause = "looks like a row of totals. Delete the row."
@@ -73,9 +81,15 @@ def numbers(
     table: Table, column: str, allowed: Range, problems: Problems, *, required: bool = True
 ) -> list[float | None]:
     """A column of numbers, with None for an empty or faulty cell."""
-    marks = _decimal_marks(set(table[column]))
+    cells = table.coded(column).texts
+    marks = _decimal_marks(cells)
     if not (marks or table.comma_locale or allowed.whole):
         marks = {"."}
+    decimal = {"point": ".", "comma": ",", None: None}[table.source.options.decimal]
+    if decimal == "," and table.source.is_workbook and any("." in cell for cell in cells):
+        # A workbook's numbers reach here with a point, whatever they showed.
+        decimal = None
+    advice = table.source.setting("decimal", "point", "comma")
 
     def parse(cell: str) -> float | None:
         if not cell:
@@ -83,9 +97,13 @@ def numbers(
                 raise ValueError(f"the {column} is empty.")
             return None
         try:
-            return _number(cell, allowed, marks)
+            return _number(cell, allowed, marks, decimal)
+        except _TwoWaysError as error:
+            raise ValueError(f"the {column} {quoted(cell)} {error} Or use {advice}.") from None
         except ValueError as error:
-            raise ValueError(f"the {column} {quoted(cell)} {error}") from None
+            is_answer = column in ("rating", "rank") and not is_number(cell)
+            hint = f" To give it one, use {table.source.setting('scale', 'ANSWER=3')}." if is_answer else ""
+            raise ValueError(f"the {column} {quoted(cell)} {error}{hint}") from None
 
     return table.parse(column, parse, problems)
 
@@ -104,9 +122,11 @@ def _decimal_marks(cells: Iterable[str]) -> set[str]:
     return marks
 
 
-def _number(cell: str, allowed: Range, decimal_marks: set[str]) -> float:
+def _number(cell: str, allowed: Range, decimal_marks: set[str], stated: str | None) -> float:
     text = cell.translate(_TO_ASCII)
     doubt = _MAYBE_THOUSANDS.fullmatch(text)
+    if doubt and stated:
+        text, doubt = f"{text}0" if doubt[1] == stated else text.replace(doubt[1], ""), None
     if not doubt and (grouped := _GROUPED.fullmatch(text)):
         text = text.replace(grouped[1], "")
     if not _NUMBER.fullmatch(text):
@@ -114,7 +134,7 @@ def _number(cell: str, allowed: Range, decimal_marks: set[str]) -> float:
     value = float(text.replace(",", ".")) + 0.0  # Adding 0 turns -0 into 0.
     if doubt and decimal_marks != {doubt[1]}:
         small = f"{value:g}" if text.endswith("0") else f"{text}0"
-        raise ValueError(f"can be read two ways. Write {text.replace(doubt[1], '')} or {small}.")
+        raise _TwoWaysError(f"can be read two ways. Write {text.replace(doubt[1], '')} or {small}.")
     if value < allowed.low:
         raise ValueError("is negative." if value < 0 else f"is less than {allowed.low:g}.")
     if value > allowed.high:

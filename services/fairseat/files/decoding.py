@@ -2,13 +2,12 @@
 
 import codecs
 import re
-from pathlib import Path
 from typing import NamedTuple
 
-from fairseat.market.errors import InputError
+from fairseat.files.source import Source
+from fairseat.market.errors import InputError, quoted
 
-SAVE_AS_UTF8 = 'Save the file as "CSV UTF-8".'
-LARGEST_FILE = 1 << 30
+_SAVE_AS_UTF8 = 'Save the file as "CSV UTF-8"'
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
 _MARKS = {
@@ -20,10 +19,15 @@ _MARKS = {
 }
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"\x1f\x8b": "a gzip archive",
     b"%PDF": "a PDF",
 }
+_CODE_PAGES = [
+    *(f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949, 950)),
+    "gb18030",
+    "mac_roman",
+]
 _LETTERS = "À-ÏÑ-ÖØ-Üß-ïñ-öø-üŒœ"
 _PUNCTUATION = "\xa0\u2013\u2014\u2018\u2019“”„«»…•€®™°ºª§·"
 # Text in another code page, read as Windows-1252, shows as rare signs, long runs of accented letters,
@@ -40,26 +44,21 @@ class Decoded(NamedTuple):
     """The file is not Unicode, so all of `text` that is not ASCII is a guess: Windows-1252."""
 
 
-def read_text(path: Path) -> Decoded:
+def decode(source: Source) -> Decoded:
     """The text of a file in UTF-8, UTF-16, UTF-32 or a code page."""
-    data = _read_bytes(path)
+    name, data = source.name, source.data
     for start, what in _NOT_TEXT.items():
         if data.startswith(start):
-            raise InputError(f"{path.name}: this is {what}, not CSV. {SAVE_AS_UTF8}")
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    encoding = marked or _unmarked_utf16(data)
-    try:
-        text, guessed = data.decode(encoding or "UTF-8"), False
-    except UnicodeDecodeError as error:
-        if encoding:
-            row = data[: error.start].decode(encoding, "replace").count("\n") + 1
-            raise InputError(
-                f"{path.name}, row {row}: the file starts as {encoding}, but is damaged or cut short here."
-            ) from None
-        text, guessed = data.decode("cp1252", "replace"), True
+            raise InputError(f"{name}: this is {what}, not text. {_SAVE_AS_UTF8} or as .xlsx.")
+    marked = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
+    if encoding := marked or _unmarked_utf16(data):
+        fault = f"the file starts as {encoding}, but is damaged or cut short here."
+        text, guessed = _strictly(source, encoding, fault), False
+    else:
+        text, guessed = _unmarked(source)
     if "\0" in text:
         row = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{path.name}, row {row}: a zero byte shows that the file is damaged or not text.")
+        raise InputError(f"{name}, row {row}: a zero byte shows that the file is damaged or not text.")
     # Ctrl-Z ends the files of some DOS-era exporters.
     return Decoded(text.lstrip("\ufeff").removesuffix("\x1a"), guessed)
 
@@ -69,15 +68,39 @@ def looks_western(text: str) -> bool:
     return not _NOT_WESTERN.search(text)
 
 
-def _read_bytes(path: Path) -> bytes:
+def encoding_advice(source: Source, doubtful: str) -> str:
+    """What to do about text that was read as Windows-1252. The likeliest code page is only ever suggested."""
+    from charset_normalizer import from_bytes
+
+    raw = doubtful.encode("cp1252", "ignore")
+    lines = b"\n".join(line for line in source.data[: 1 << 20].splitlines() if not line.isascii())
+    best = None if looks_western(doubtful) else from_bytes(lines, cp_isolation=_CODE_PAGES).best()
+    page = best.encoding if best else "cp1252"
+    other = raw.decode(page, "replace")
+    reading = f" In {page} it is {quoted(other)}." if other != doubtful and "\ufffd" not in doubtful else ""
+    option = source.setting("encoding", page)
+    return f"{reading} {_SAVE_AS_UTF8}, or name its code page, as with {option}.".lstrip()
+
+
+def _unmarked(source: Source) -> Decoded:
+    # Text in a code page is next to never valid UTF-8, so one `encoding` can serve a mix of files.
     try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path.name}: this is {'a folder' if path.is_dir() else 'not a file'}.")
-        if path.stat().st_size > LARGEST_FILE:
-            raise InputError(f"{path.name}: the file is over {LARGEST_FILE >> 30} GiB, which is the limit.")
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path.name}: cannot read {path}: {error.strerror}.") from error
+        return Decoded(source.data.decode(), False)
+    except UnicodeDecodeError:
+        if page := source.options.encoding:
+            return Decoded(
+                _strictly(source, page, f"this is not text in the encoding {quoted(page)}."), False
+            )
+        return Decoded(source.data.decode("cp1252", "replace"), True)
+
+
+def _strictly(source: Source, encoding: str, fault: str) -> str:
+    try:
+        return source.data.decode(encoding)
+    except UnicodeError as error:
+        sound = source.data[: getattr(error, "start", 0)]
+        row = (sound.decode(encoding, "replace").count("\n") if b"\0" in sound else sound.count(b"\n")) + 1
+        raise InputError(f"{source.name}, row {row}: {fault}") from None
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

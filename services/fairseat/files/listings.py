@@ -4,15 +4,20 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Generic, TypeVar
 
+from fairseat.files import preflib
+from fairseat.files.catalogue import assembled
 from fairseat.files.cells import Range, ids, numbers, texts
-from fairseat.files.folder import Folder
+from fairseat.files.folder import Tables
 from fairseat.files.meetings import parse_meetings
 from fairseat.files.problems import Problems
-from fairseat.files.table import Columns, Table
+from fairseat.files.settings import PREFERENCE_KINDS, SETTINGS_FILE
+from fairseat.files.spelling import Known, respelled
+from fairseat.files.table import Columns, Table, named_table, read_named
 from fairseat.market import limits
-from fairseat.market.errors import quoted
+from fairseat.market.errors import InputError, quoted
 from fairseat.market.model import Meeting, Section, Student
 
 _Item = TypeVar("_Item", Section, Student)
@@ -42,20 +47,65 @@ class Listing(Generic[_Item]):
     """Whether every id was read, so that one that is not here is really unknown."""
     table: Table | None = None
 
+    def known(self) -> Known:
+        titles = {name: item.title if isinstance(item, Section) else "" for name, item in self.items.items()}
+        return Known(titles, complete=self.complete)
 
-def read_listings(folder: Folder) -> tuple[Listing[Section], Listing[Student]]:
-    """The folder's sections and its roster. What is wrong goes to `folder.problems`."""
-    folder.require(["courses"], "there is no courses.csv, which lists the sections and their capacities.")
-    sections = _sections(folder.table("courses", COURSES), folder.problems)
-    roster = _roster(folder.table("students", STUDENTS), folder.problems)
+
+def read_listings(tables: Tables) -> tuple[Listing[Section], Listing[Student]]:
+    """The sections and the roster. What is wrong goes to `tables.problems`."""
+    problems = tables.problems
+    if "courses" in tables.files:
+        courses = _table(tables, "courses", COURSES)
+        if tables.settings.seats is not None:
+            problems.add(f"{tables.label}: the option seats is for a PrefLib file with no table of courses.")
+    else:
+        courses = _alternatives(tables)
+    sections = _sections(courses, problems)
+    roster = _roster(_table(tables, "students", STUDENTS), problems)
     if sections.table and any(student.max_credits is not None for student in roster.items.values()):
-        _require_credits(sections.table, folder.problems)
-    if (quotas := folder.table("quotas", _QUOTAS)) and quotas.rows:
-        folder.problems.add(
+        _require_credits(sections.table, problems)
+    if (quotas := _table(tables, "quotas", _QUOTAS)) and quotas.rows:
+        problems.add(
             f"{quotas.name}, row {quotas.rows[0]}: quotas are not supported in this version. "
             "Remove the file to allocate without them."
         )
     return sections, roster
+
+
+def _table(tables: Tables, kind: str, columns: Columns) -> Table | None:
+    """The table, or None if it is absent or so faulty that only its problems were kept."""
+    problems = tables.problems
+    if kind in tables.files:
+        with problems.gathering():
+            sheet = read_named(tables.source(kind), columns, problems)
+            sheet = assembled(sheet, columns, problems) if kind == "courses" else sheet
+            table = named_table(sheet, columns, problems)
+            for column in columns.ids:
+                table = respelled(table, column, Known({}), problems)
+            return table
+    return None
+
+
+def _alternatives(tables: Tables) -> Table | None:
+    """The sections of a PrefLib file, for a market with no table of them."""
+    option = "--seats N" if tables.imported else f"seats = N in {SETTINGS_FILE}"
+    hint = ""
+    for kind in (kind for kind in PREFERENCE_KINDS if kind in tables.files):
+        try:
+            if preflib.is_preflib(source := tables.source(kind)):
+                if tables.settings.seats is not None:
+                    return preflib.alternatives(source, tables.settings.seats)
+                hint = f" A PrefLib file has none. To give every section N seats, use {option}."
+        except InputError as error:
+            if tables.settings.seats is not None:
+                tables.problems.add(error.problems[0])
+                return None
+    absent = "--courses file" if tables.imported else "courses.csv"
+    tables.problems.add(
+        f"{tables.label}: there is no {absent}, which lists the sections and their capacities.{hint}"
+    )
+    return None
 
 
 def _sections(table: Table | None, problems: Problems) -> Listing[Section]:
@@ -85,10 +135,11 @@ def _sections(table: Table | None, problems: Problems) -> Listing[Section]:
 
 def _meetings(table: Table, problems: Problems) -> list[tuple[Meeting, ...]]:
     meetings = []
+    parse = cache(parse_meetings)
     faults = defaultdict(list)
     for row, days, time in zip(table.rows, table["days"], table["time"], strict=True):
         try:
-            meetings.append(parse_meetings(days, time))
+            meetings.append(parse(days, time))
         except ValueError as error:
             meetings.append(())
             faults[str(error)].append(row)
@@ -148,6 +199,8 @@ def _distinct(
 
 
 def _refuse_priorities(table: Table, problems: Problems) -> None:
+    if "priority" not in table.columns:
+        return
     levels = [re.sub(r"(?<=\d)[.,]0+$", "", cell.casefold()) for cell in table["priority"]]
     for row, level in zip(table.rows, levels, strict=True):
         if level != levels[0]:

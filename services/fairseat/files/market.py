@@ -1,23 +1,38 @@
 """A market as a folder of tables. docs/markets.md describes the folder."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from pydantic import ValidationError
 
-from fairseat.files.folder import KINDS, Folder
+from fairseat.files.folder import Folder, Tables
+from fairseat.files.layouts import LAYOUTS
 from fairseat.files.listings import STUDENTS, Listing, read_listings
 from fairseat.files.meetings import meetings_text
-from fairseat.files.preferences import LAYOUTS, read_all_preferences
+from fairseat.files.preferences import read_all_preferences
+from fairseat.files.problems import Note, Problems
+from fairseat.files.settings import KINDS, Settings
 from fairseat.files.writing import csv_text, write_folder
 from fairseat.market import limits
 from fairseat.market.errors import InputError, field_problems, quoted
 from fairseat.market.market import Market
-from fairseat.market.model import Language, Preferences, Section, Student
+from fairseat.market.model import Language, Preferences, Section, Student, bundle_text, parse_bundle
 
-__all__ = ["Setup", "read_market", "read_preferences", "read_setup", "write_market"]
+__all__ = [
+    "Contents",
+    "Setup",
+    "read_market",
+    "read_noted_market",
+    "read_noted_preferences",
+    "read_preferences",
+    "read_setup",
+    "read_tables",
+    "write_contents",
+    "write_market",
+]
 
 _Row = dict[str, object]
 
@@ -30,35 +45,52 @@ class Setup(NamedTuple):
     """None when the folder has no students.csv."""
 
 
+class Contents(NamedTuple):
+    """What a market's files say, before any default is filled in, and what the reader has to tell."""
+
+    setup: Setup
+    preferences: Mapping[str, Preferences]
+    notes: Sequence[Note] = ()
+
+
 def read_market(folder: str | Path, *, max_courses: int = 1) -> Market:
     """Read a market folder, or raise an InputError that lists its problems by file and row.
 
     `max_courses` is the limit of those who gave ratings or choices and have none of their own.
     """
+    return read_noted_market(folder, max_courses=max_courses)[0]
+
+
+def read_noted_market(folder: str | Path, *, max_courses: int = 1) -> tuple[Market, Sequence[Note]]:
+    """`read_market`, and what the reader decided or set aside."""
     if not 0 <= max_courses <= limits.COURSES_PER_STUDENT:
         raise InputError(f"max_courses must be from 0 to {limits.COURSES_PER_STUDENT}, not {max_courses}.")
-    source = Folder(folder)
-    sections, roster = read_listings(source)
-    given = read_all_preferences(source, sections, roster)
-    source.problems.raise_any()
-    students = dict(roster.items)
+    (sections, roster), given, notes = read_tables(Folder(folder).tables())
+    students = {student.id: student for student in roster or ()}
     for name, preferences in given.items():
         students[name] = (students.get(name) or Student(id=name)).wanting(preferences, max_courses)
     try:
-        return Market(sections=tuple(sections.items.values()), students=tuple(students.values()))
+        return Market(sections=sections, students=tuple(students.values())), notes
     except ValidationError as error:
         raise InputError(*(f"{folder}: {problem}" for problem in field_problems(error))) from error
 
 
-def read_setup(folder: str | Path) -> Setup:
-    """Read a folder's sections and roster, and none of its preferences. Raises InputError."""
-    source = Folder(folder)
-    sections, roster = read_listings(source)
-    source.problems.raise_any()
-    return Setup(
+def read_tables(tables: Tables, *, preferences: bool = True) -> Contents:
+    """Read a market's files, wherever they came from. Raises InputError with all that is wrong."""
+    sections, roster = read_listings(tables)
+    known = sections.known(), roster.known()
+    given = read_all_preferences(tables, sections, roster, known) if preferences else {}
+    tables.problems.raise_any()
+    setup = Setup(
         tuple(sections.items[name] for name in sorted(sections.items)),
         tuple(roster.items[name] for name in sorted(roster.items)) if roster.table else None,
     )
+    return _prefixed(Contents(setup, given, tables.problems.notes), tables.settings)
+
+
+def read_setup(folder: str | Path) -> Setup:
+    """Read a folder's sections and roster, and none of its preferences. Raises InputError."""
+    return read_tables(Folder(folder).tables(), preferences=False).setup
 
 
 def read_preferences(folder: str | Path) -> dict[str, Preferences]:
@@ -66,10 +98,37 @@ def read_preferences(folder: str | Path) -> dict[str, Preferences]:
 
     Whether the sections and students exist is left to whoever has the catalogue and the roster.
     """
-    source = Folder(folder)
-    given = read_all_preferences(source, Listing(), Listing())
-    source.problems.raise_any()
-    return given
+    return dict(read_noted_preferences(folder)[0])
+
+
+def read_noted_preferences(folder: str | Path) -> tuple[Mapping[str, Preferences], Sequence[Note]]:
+    """`read_preferences`, and what the reader decided or set aside."""
+    tables = Folder(folder).tables()
+    # As far as they can be read, the folder's listings make the preferences read as in `read_market`.
+    sections, roster = read_listings(replace(tables, problems=Problems()))
+    given = read_all_preferences(tables, Listing(), Listing(), (sections.known(), roster.known()))
+    tables.problems.raise_any()
+    return _prefixed(Contents(Setup((), None), given), tables.settings).preferences, tables.problems.notes
+
+
+def _prefixed(contents: Contents, settings: Settings) -> Contents:
+    of_student, of_section = settings.student_prefix, settings.section_prefix
+    if not (of_student or of_section):
+        return contents
+
+    def renamed(given: Preferences) -> Preferences:
+        entries = {bundle_text(of_section + s for s in parse_bundle(e)): n for e, n in given.entries.items()}
+        return Preferences.model_validate({given.language: entries})
+
+    (sections, roster), given, notes = contents
+    try:
+        setup = Setup(
+            tuple(Section(**dict(section) | {"id": of_section + section.id}) for section in sections),
+            roster and tuple(Student(**dict(s) | {"id": of_student + s.id}) for s in roster),
+        )
+        return Contents(setup, {Student(id=of_student + s).id: renamed(p) for s, p in given.items()}, notes)
+    except ValidationError:
+        raise InputError(f"with its prefix, an id is longer than {limits.ID_LENGTH} characters.") from None
 
 
 def write_market(market: Market, folder: str | Path) -> None:
@@ -79,17 +138,27 @@ def write_market(market: Market, folder: str | Path) -> None:
     the week, text trimmed, and attribute names in lower case. Raises InputError if the folder cannot be
     written, or holds a table of another market that would be read along with this one.
     """
-    tables = {"courses": _table(["section", "capacity"], list(map(_section_row, market.sections)))}
-    if market.students:
-        tables["students"] = _table(["student"], list(map(_student_row, market.students)))
+    given = {student.id: student.preferences for student in market.students if student.preferences}
+    write_contents(Contents(Setup(market.sections, market.students or None), given), folder)
+
+
+def write_contents(contents: Contents, folder: str | Path) -> None:
+    """As `write_market`, but with no students.csv unless there is a roster."""
+    sections, roster = contents.setup
+    tables = {"courses": _table(["section", "capacity"], list(map(_section_row, sections)))}
+    if roster:
+        tables["students"] = _table(["student"], list(map(_student_row, roster)))
     rows = defaultdict(list)
-    for language, row in _preference_rows(market):
+    for language, row in _preference_rows(contents):
         rows[language].append(row)
     tables |= {language: _table(LAYOUTS[language].header, rows[language]) for language in rows}
     files = {f"{kind}.csv": text for kind, text in tables.items()}
     if Path(folder).is_dir():
         existing = Folder(folder)
-        if stale := [name for kind in KINDS for name in existing.files(kind) if name not in files]:
+        # Beside a table in one of the languages, one of "preferences" is not read.
+        kinds = [kind for kind in KINDS if kind != "preferences" or not rows]
+        found = [name for kind in kinds for name in existing.files(kind)] + existing.settings_files()
+        if stale := [name for name in found if name not in files]:
             raise InputError(f"cannot write {folder}: its {quoted(stale[0])} belongs to another market.")
     write_folder(folder, files)
 
@@ -123,16 +192,14 @@ def _student_row(student: Student) -> _Row:
     }
 
 
-def _preference_rows(market: Market) -> Iterator[tuple[Language, _Row]]:
-    for student in market.students:
-        if student.preferences is None:
-            continue
-        language, entries = student.preferences.language, student.preferences.entries
+def _preference_rows(contents: Contents) -> Iterator[tuple[Language, _Row]]:
+    for student, preferences in contents.preferences.items():
+        language, entries = preferences.language, preferences.entries
         # Without a row, a student who wants nothing would be read as one who never answered.
-        if not entries and student.preferences.lists_bundles:
+        if not entries and preferences.lists_bundles:
             entries = {"": 1 if language == "rankings" else 0}
         elif not entries:
-            language, entries = "ratings", {market.sections[0].id: 0}
+            language, entries = "ratings", {contents.setup.sections[0].id: 0}
         layout = LAYOUTS[language]
         for entry, number in entries.items():
-            yield language, {"student": student.id, layout.entry: entry, layout.number: number}
+            yield language, {"student": student, layout.entry: entry, layout.number: number}

@@ -25,7 +25,23 @@ _DAY = re.compile("|".join(re.sub(r"(?<=...)s$", "s(?![au])", s) for s in sorted
 _DAY_GAP = re.compile(r"[\s,;/&+.|]+|\band\b")
 _DAY_RANGE = re.compile(r"([a-z]+)\.? ?(-|\bto\b|\bthrough\b|\bthru\b) ?([a-z]+)")
 _DASHES = re.compile("[\u2010-\u2015\u2212]|--")
-_UNSCHEDULED = {"", "-", "tba", "tbd", "arr", "arranged", "online", "async", "asynchronous", "n/a", "none"}
+_UNSCHEDULED = {
+    "",
+    "-",
+    "tba",
+    "tbd",
+    "arr",
+    "arranged",
+    "online",
+    "async",
+    "asynchronous",
+    "n/a",
+    "none",
+} | {
+    "by arrangement",
+    "to be announced",
+    "to be arranged",
+}
 _CLOCK = re.compile(r"([0-9]{1,2})(?:[:.h]?([0-9]{2})(?::00)?|h)? ?(?:([ap])\.? ?(?:m\.?)?)?")
 _NOON, _MIDNIGHT = 12 * 60, 24 * 60
 _EARLIEST_PLAIN_HOUR = 7

@@ -1,11 +1,11 @@
 """Gathering all that is wrong with some files into a list short enough to read."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import islice
-from typing import TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
-from fairseat.market.errors import InputError
+from fairseat.market.errors import InputError, quoted
 
 _Key = TypeVar("_Key")
 
@@ -13,12 +13,26 @@ SHOWN = 100
 SHOWN_OF_A_KIND = 20
 _ROWS_NAMED = 3
 
+Tally = Literal["earlier_responses", "test_responses", "empty_responses", "unread_columns", "repaired_ids"]
+
+
+class Note(NamedTuple):
+    """Something that the reader decided or set aside. Its text can name students; its tally does not."""
+
+    text: str
+    tally: Tally | None = None
+    number: int = 0
+
 
 class Problems:
-    """Problems in the order found. One cause is one message, however many rows it touches."""
+    """Problems and notes in the order found. One cause is one message, however many rows it touches."""
 
     def __init__(self) -> None:
         self._messages: list[str] = []
+        self.notes: list[Note] = []
+
+    def note(self, text: str, tally: Tally | None = None, number: int = 0) -> None:
+        self.notes.append(Note(text, tally, number))
 
     def add(self, message: str) -> None:
         self._messages.append(message)
@@ -28,7 +42,8 @@ class Problems:
     ) -> None:
         """Add problems of one kind, each with its rows. Only those shown have their `cause` worked out."""
         for key, numbers in islice(rows.items(), SHOWN_OF_A_KIND):
-            self.add(f"{file}, row {numbers[0]}: {cause(key)}{_also(numbers[1:])}")
+            first, *others = dict.fromkeys(numbers)
+            self.add(f"{file}, row {first}: {cause(key)}{_also(others)}")
         if (more := len(rows) - SHOWN_OF_A_KIND) > 0:
             self.add(f"{file}: and {more:,} more like that.")
 
@@ -41,14 +56,25 @@ class Problems:
             self._messages += error.problems
 
     def raise_any(self) -> None:
-        if (more := len(self._messages) - SHOWN) > 0:
-            raise InputError(*self._messages[:SHOWN], f"And {more:,} more.")
-        if self._messages:
-            raise InputError(*self._messages)
+        # A file that holds two tables is read twice.
+        messages = list(dict.fromkeys(self._messages))
+        if (more := len(messages) - SHOWN) > 0:
+            raise InputError(*messages[:SHOWN], f"And {more:,} more.")
+        if messages:
+            raise InputError(*messages)
+
+
+def listed(texts: Iterable[str], most: int = 8) -> str:
+    """Users' texts in quotation marks, up to `most` of them."""
+    given = [text for text in texts if text]
+    more = f" and {len(given) - most:,} more" if len(given) > most else ""
+    return ", ".join(map(quoted, given[:most])) + more
+
+
+def in_rows(rows: Sequence[int], most: int = SHOWN_OF_A_KIND) -> str:
+    more = f" and {len(rows) - most:,} more" if len(rows) > most else ""
+    return f"row{'s' if len(rows) > 1 else ''} {', '.join(map(str, rows[:most]))}{more}"
 
 
 def _also(rows: Sequence[int]) -> str:
-    if not rows:
-        return ""
-    more = f" and {len(rows) - _ROWS_NAMED:,} more" if len(rows) > _ROWS_NAMED else ""
-    return f" (Also in row{'s' if len(rows) > 1 else ''} {', '.join(map(str, rows[:_ROWS_NAMED]))}{more}.)"
+    return f" (Also in {in_rows(rows, _ROWS_NAMED)}.)" if rows else ""
