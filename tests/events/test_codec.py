@@ -1,10 +1,15 @@
 import json
+import random
+from pathlib import Path
 
 import pytest
 
-from fairseat import Section
-from fairseat.events.codec import Assembler, MalformedError, decode, records_of
+from fairseat import InputError, Section
+from fairseat.audit.digests import plain
+from fairseat.audit.strict_json import read_json
+from fairseat.events.codec import Assembler, MalformedError, decode, encode, event_of, records_of
 from fairseat.events.commands import OpenRound
+from fairseat.events.routes import CARRIES
 from fairseat.events.topics import Topic
 
 SECTIONS = [Section(id=f"c{n}", capacity=1, title="é" * 400) for n in range(2000)]
@@ -82,3 +87,45 @@ def test_a_malformed_submission_is_refused_with_the_field_and_the_cause(value, r
 def test_a_whole_number_may_be_written_with_a_point():
     sent = GOOD | {"version": 1.0, "preferences": {"choices": {"a": 2.0}}}
     assert decode(Topic.SUBMISSIONS, json.dumps(sent).encode()).preferences.choices == {"a": 2}
+
+
+def test_the_quick_reading_of_a_submission_takes_nothing_that_the_careful_one_would_not():
+    rng, taken = random.Random(0), 0
+    numbers = ["1", "2.0", "0", "-0.0", " -0", "1e2", "0.1", "true", '"1"', "null", "1e400"]
+
+    def text(pairs):
+        pairs = [pair for pair in pairs if rng.random() < 0.98]
+        pairs += [rng.choice(pairs)] if pairs and rng.random() < 0.1 else []
+        rng.shuffle(pairs)
+        return "{" + ",".join(f'"{key}":{rng.choice(["", " "])}{value}' for key, value in pairs) + "}"
+
+    def number():
+        return rng.choice(numbers) if rng.random() < 0.3 else "1"
+
+    def outcome(read):
+        try:
+            return encode(read())
+        except InputError as error:
+            return str(error)
+
+    for _ in range(3000):
+        entries = text((key, number()) for key in rng.sample(["a", "\\u0061", "b", "a+b", "b+a", "c:d"], 2))
+        languages = [(rng.choice(["ratings", "choices", "rankings", "bids"]), entries), ("bids", "null")]
+        head = [("type", '"submission"'), ("id", '"1"'), ("round", '"r"'), ("student", '"s"')]
+        rest = [("version", number()), ("max_courses", number()), ("preferences", text(languages))]
+        value = text(head + rest).encode()
+        careful = outcome(lambda value=value: event_of(Topic.SUBMISSIONS, read_json(value)))
+        assert outcome(lambda value=value: decode(Topic.SUBMISSIONS, value)) == careful, value
+        taken += isinstance(careful, bytes)
+    assert 300 < taken < 2700
+
+
+def test_every_kind_of_event_is_written_without_its_defaults_and_read_back_the_same():
+    for topic, kinds in CARRIES.items():
+        for name in (kind.model_fields["type"].default for kind in kinds):
+            for line in (
+                (Path(__file__).parents[1] / f"schemas/samples/{name}.jsonl").read_text().splitlines()
+            ):
+                event = event_of(topic, read_json(line))
+                assert json.loads(encode(event)) == {"type": name, "version": 1} | plain(event)
+                assert decode(topic, encode(event)) == event

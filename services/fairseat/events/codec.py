@@ -3,16 +3,16 @@
 import base64
 import hashlib
 import json
+import re
 from typing import Any
 
 from pydantic import ValidationError
-from pydantic_core import to_json
 
-from fairseat.audit.digests import plain
 from fairseat.audit.strict_json import read_json
 from fairseat.events.base import VERSION, Event, RoundEvent, event_id
 from fairseat.events.plumbing import Manifest, Part
 from fairseat.events.routes import CARRIES, IN_PARTS, INBOUND
+from fairseat.events.submissions import Submission
 from fairseat.events.topics import Topic
 from fairseat.market import limits
 from fairseat.market.errors import InputError, field_problems, quoted
@@ -29,6 +29,13 @@ _TYPES = {
     }
     for topic, kinds in CARRIES.items()
 }
+_HEADS = {
+    kind: f'{{"type":"{name}","version":{VERSION},'.encode()
+    for kinds in _TYPES.values()
+    for name, kind in kinds.items()
+}
+_HEAD = re.compile(rb'\{"type":"([a-z-]+)","version":%d,' % VERSION)
+_TRUE_OR_NEGATIVE = re.compile(rb":\s*[t-]")
 
 
 class MalformedError(InputError):
@@ -44,7 +51,8 @@ class TooNewError(MalformedError):
 
 
 def encode(event: Event) -> bytes:
-    return to_json({"type": event.type, "version": event.version, **plain(event)})
+    """Its type and version, and then every field that differs from its default."""
+    return _HEADS[type(event)] + event.__pydantic_serializer__.to_json(event, exclude_defaults=True)[1:]
 
 
 def records_of(event: Event) -> list[bytes]:
@@ -66,6 +74,32 @@ def records_of(event: Event) -> list[bytes]:
 
 def decode(topic: Topic, value: bytes) -> Event:
     """Raises MalformedError, with the field and the cause."""
+    try:
+        event = _ordinary_submission(value) if topic == Topic.SUBMISSIONS else _own_event(topic, value)
+    except ValidationError:
+        event = None
+    return _decode_with_care(topic, value) if event is None else event
+
+
+def _ordinary_submission(value: bytes) -> Submission | None:
+    """In one pass, where that must give what `_decode_with_care` gives."""
+    # pydantic would take true for the version, keep the sign of -0.0, and let a key occur twice.
+    if len(value) > limits.SUBMISSION_BYTES or _TRUE_OR_NEGATIVE.search(value):
+        return None
+    event = Submission.model_validate_json(value, strict=True)
+    given, preferences = event.model_fields_set, event.preferences
+    keys = len(given) + len(preferences.model_fields_set) + len(preferences.entries)
+    return event if "type" in given and value.count(b":") == keys else None
+
+
+def _own_event(topic: Topic, value: bytes) -> Event | None:
+    """In one pass, for what `encode` wrote to a topic that only the services can write."""
+    head = None if topic in INBOUND else _HEAD.match(value)
+    kind: type[Event] | None = _TYPES[topic].get(head[1].decode()) if head else None
+    return None if kind is None else kind.model_validate_json(value)
+
+
+def _decode_with_care(topic: Topic, value: bytes) -> Event:
     most = _LARGEST.get(topic, len(value))
     too_large = f"it has {len(value):,} bytes, and the limit is {most:,}"
     if len(value) > 8 * most:
