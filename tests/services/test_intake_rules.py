@@ -7,6 +7,7 @@ import random
 import pytest
 
 from fairseat import Preferences, Section, Student
+from fairseat.audit.entries import seal
 from fairseat.events import commands, lifecycle
 from fairseat.events.base import instant
 from fairseat.events.codec import decode, encode, records_of
@@ -64,6 +65,40 @@ def test_the_last_accepted_submission_counts_and_a_rejected_one_changes_nothing(
         verdicts[2].reason == 'preferences.ratings: there is no section "CS 110-1". Did you mean "CS110-01"?'
     )
     assert round_.input().entries["ann"].preferences.ratings == {"b": 2}
+
+
+def test_a_batch_gets_the_answers_that_its_records_would_get_one_at_a_time():
+    rng, order = random.Random(1), {"round": "r", "id": "c"}
+    values = [(Topic.COMMANDS, encode(commands.OpenRound(**order, sections=SECTIONS, roster=ROSTER)))]
+    for n in range(300):
+        head = {"id": str(rng.randrange(100)), "round": "r", "student": rng.choice(["ann", "bob", "eve"])}
+        wish = Submission(**head, preferences=Preferences(ratings={rng.choice("bbz"): n}))
+        value = rng.choice(
+            [encode(wish), encode(wish), encode(Withdrawal(**head)), json.dumps(head).encode()]
+        )
+        values.append((Topic.SUBMISSIONS, value))
+    values.insert(250, (Topic.COMMANDS, encode(commands.CloseRound(**order | {"id": "d"}))))
+    records = [Record(t, rng.randrange(3), n, n + rng.randrange(9), v) for n, (t, v) in enumerate(values)]
+    together, apart, replayed = Office(), Office(), History()
+    events = together.desk.answer(*records)
+    assert events == [event for record in records for event in apart.desk.answer(record)]
+    assert {event.accepted for event in events if event.type == "verdict"} == {True, False}
+    for event in events:
+        replayed.apply(decode(topics_of(event)[0], encode(event)), 0)
+    assert (replayed.rounds, replayed.answered) == (together.history.rounds, together.history.answered)
+
+
+def test_the_seal_made_from_receipts_is_the_one_made_from_the_students_in_the_same_order(office):
+    roster = [Student(id=f"s{n}", max_courses=1, attributes={"year": "1"}) for n in range(30)]
+    round_, wish = office.open(roster=roster), Preferences(ratings={"b": 1})
+    for n in range(29, 9, -1):
+        office.submit(f"s{n}", preferences=wish)
+    students = roster[:10] + [student.wanting(wish, 1) for student in roster[10:]]
+    expected = seal(round_.opened.terms, SECTIONS, students, round_.opened.pseudonym_key)
+    sealed = round_.input().sealed()
+    assert (sealed, sealed.digest) == (expected, expected.digest)
+    for name in ("names", "salts", "blinds"):  # Any other order would tell who submitted when.
+        assert list(getattr(sealed, name)) == sorted(expected.names)
 
 
 def test_a_student_can_withdraw_and_come_back(office):

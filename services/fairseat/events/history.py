@@ -1,7 +1,7 @@
 """The state of every round, folded from events. Topics may be read in any order, and events twice."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 
@@ -28,6 +28,9 @@ class State(StrEnum):
     CANCELLED = "cancelled"
 
 
+_ENDED = (State.DRAWN, State.CANCELLED)
+
+
 @dataclass(frozen=True, slots=True)
 class Counted:
     """A student's last accepted submission, and where it is in the log."""
@@ -42,15 +45,27 @@ class Input:
     """What counts in a round, in a form that is cheap to take and can go to another process."""
 
     opened: lifecycle.RoundOpened
+    """Its roster holds only the students who have no entry."""
     entries: dict[str, Student]
+    """By student, as their receipts show them."""
+    salts_and_blinds: dict[str, tuple[str, str]]
     digest: str | None
 
     def sealed(self) -> Sealed:
         """Everyone on the roster or with an accepted submission. Once sealed, it must match the seal."""
         opened = self.opened
-        students = {student.id: student for student in opened.roster or ()}
-        students |= {name: entry.model_copy(update={"id": name}) for name, entry in self.entries.items()}
-        sealed = seal(opened.terms, opened.sections, students.values(), opened.pseudonym_key)
+        silent = seal(opened.terms, opened.sections, opened.roster or (), opened.pseudonym_key)
+        # Pseudonyms are the dearest part of a seal, and those of the other students are in their receipts.
+        rows = [(e, silent.names[e.id], silent.salts[e.id], silent.blinds[e.id]) for e in silent.entries]
+        rows += [(entry, name, *self.salts_and_blinds[name]) for name, entry in self.entries.items()]
+        rows.sort(key=lambda row: row[0].id)
+        sealed = replace(
+            silent,
+            entries=tuple(entry for entry, _, _, _ in rows),
+            names={entry.id: name for entry, name, _, _ in rows},
+            salts={entry.id: salt for entry, _, salt, _ in rows},
+            blinds={entry.id: blind for entry, _, _, blind in rows},
+        )
         if self.digest not in (None, sealed.digest):
             raise RoundError("The submissions in the log do not match the round's seal.")
         return sealed
@@ -147,21 +162,28 @@ class Round:
         return max(self.later.odds_published_at + delay, self.prompted_at)
 
     def input(self) -> Input:
-        entries = {student: counted.accepted.entry for student, counted in self.counted.items()}
-        return Input(self.opened, entries, None if self.sealed is None else self.sealed.input_digest)
+        silent = tuple(student for student in self.opened.roster or () if student.id not in self.counted)
+        return Input(
+            self.opened.model_copy(update={"roster": silent}),
+            {student: counted.accepted.entry for student, counted in self.counted.items()},
+            {student: (c.accepted.salt, c.accepted.blind) for student, c in self.counted.items()},
+            None if self.sealed is None else self.sealed.input_digest,
+        )
+
+    def count(self, counted: Counted) -> None:
+        student, joins, leaves = counted.accepted.student, self.submitted, self.withdrawn
+        if counted.accepted.entry.preferences is None:
+            joins, leaves = leaves, joins
+        joins.add(student)
+        leaves.discard(student)
+        if self.state not in _ENDED:
+            self.counted[student] = counted
 
     def apply(self, event: RoundEvent, appended_at: int) -> None:
         match event:
             case Verdict(receipt=None):
                 self.rejected.add(event.student)
                 self.rejections += 1
-            case Verdict(receipt=receipt) if receipt is not None:
-                self.counted[event.student] = Counted(receipt.accepted, event.partition, event.offset)
-                joins, leaves = self.submitted, self.withdrawn
-                if receipt.accepted.entry.preferences is None:
-                    joins, leaves = leaves, joins
-                joins.add(event.student)
-                leaves.discard(event.student)
             case lifecycle.RoundClosed():
                 self.closes_at = millis(event.closes_at)
             case lifecycle.RoundSealed():
@@ -186,7 +208,17 @@ class History:
     def __iter__(self) -> Iterator[Round]:
         return iter(list(self.rounds.values()))
 
+    def accept(self, verdict_id: str, counted: Counted) -> None:
+        """Fold a verdict that accepts."""
+        if verdict_id not in self.answered:
+            self.answered.add(verdict_id)
+            if (round_ := self.rounds.get(counted.accepted.round)) is not None:
+                round_.count(counted)
+
     def apply(self, event: Event, appended_at: int) -> None:
+        if isinstance(event, Verdict) and event.receipt is not None:
+            self.accept(event.id, Counted(event.receipt.accepted, event.partition, event.offset))
+            return
         if isinstance(event, Checkpoint):
             self.checkpoint |= {(topic, partition): offset for topic, partition, offset in event.positions}
         if isinstance(event, Verdict | CommandAnswered):
@@ -206,5 +238,5 @@ class History:
             self.rounds[event.round] = Round(event, later, event.time_limit, closes_at)
         if (round_ := self.rounds.get(event.round)) is not None:
             round_.apply(event, appended_at)
-            if round_.state in (State.DRAWN, State.CANCELLED):
+            if round_.state in _ENDED:
                 round_.counted.clear()

@@ -1,7 +1,7 @@
 """Turns inbound records into the events that answer them, folding each into the history as it goes."""
 
 import base64
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from pydantic import ValidationError
@@ -9,12 +9,12 @@ from pydantic import ValidationError
 from fairseat.events.base import Event, RoundEvent, event_id
 from fairseat.events.codec import Assembler, MalformedError
 from fairseat.events.commands import Command
-from fairseat.events.history import History
+from fairseat.events.history import Counted, History
 from fairseat.events.plumbing import Checkpoint, DeadLetter
 from fairseat.events.submissions import Sender, Submission, Withdrawal
 from fairseat.events.topics import Topic
 from fairseat.intake.orders import answer, obey
-from fairseat.intake.verdicts import judge, verdict
+from fairseat.intake.verdicts import Unsigned, judge, verdict
 from fairseat.market import limits
 from fairseat.runtime.log import Record
 
@@ -31,20 +31,12 @@ class Desk:
         self._assembler = Assembler(most_bytes=4 * limits.COMMAND_BYTES)
         self._done = dict(history.checkpoint)
 
-    def answer(self, record: Record) -> list[Event]:
-        """A record from before the checkpoint gets no answer, but may be a part of a command after it."""
-        place = (record.topic, record.partition)
-        is_new = record.offset > self._done.get(place, -1)
-        try:
-            event = self._assembler.feed(record.topic, record.value)
-            events = self._decide(event, record) if is_new else []
-        except MalformedError as error:
-            events = self._refuse(error, record) if is_new else []
-        if is_new:
-            self._done[place] = record.offset
-        for event in events:
-            self._history.apply(event, record.appended_at)
-        return events
+    def answer(self, *records: Record) -> list[Event]:
+        """The same as answering one at a time. Doing each step for all keeps its code in the CPU's cache."""
+        read = [self._read(record) for record in records]
+        answers = [a for pair in zip(read, records, strict=True) for a in self._take(*pair)]
+        receipts = iter([a.signer.sign(a.accepted) for a in answers if isinstance(a, Unsigned)])
+        return [a.verdict(next(receipts)) if isinstance(a, Unsigned) else a for a in answers]
 
     def checkpoint(self) -> list[Event]:
         """To be committed with the answers so far, unless there is nothing new."""
@@ -57,13 +49,39 @@ class Desk:
         self._history.apply(event, 0)
         return [event]
 
-    def _decide(self, event: Event | None, record: Record) -> list[Event]:
+    def _read(self, record: Record) -> Event | MalformedError | None:
+        try:
+            return self._assembler.feed(record.topic, record.value)
+        except MalformedError as error:  # It is kept for the whole batch, so it sheds what may be large.
+            given = {name: error.fields.get(name) for name in Sender.model_fields}
+            return MalformedError(str(error), {n: text for n, text in given.items() if isinstance(text, str)})
+
+    def _take(self, read: Event | MalformedError | None, record: Record) -> Sequence[Event | Unsigned]:
+        """A record from before the checkpoint gets no answer, but may be a part of a command after it."""
+        place = (record.topic, record.partition)
+        if record.offset <= self._done.get(place, -1):
+            return []
+        self._done[place] = record.offset
+        answers = self._decide(read, record)
+        for each in answers:
+            if isinstance(each, Unsigned):
+                self._history.accept(each.verdict_id, Counted(each.accepted, record.partition, record.offset))
+            else:
+                self._history.apply(each, record.appended_at)
+        return answers
+
+    def _decide(self, read: Event | MalformedError | None, record: Record) -> Sequence[Event | Unsigned]:
         history = self._history
-        if isinstance(event, Submission | Withdrawal) and event.verdict_id not in history.answered:
-            return [judge(history.rounds.get(event.round), event, record)]
-        if isinstance(event, Command) and event.answer_id not in history.answered:
-            return obey(history, event, record.appended_at, self._new_key)
-        return []
+        if isinstance(read, Submission | Withdrawal):
+            name = read.verdict_id
+            return (
+                []
+                if name in history.answered
+                else [judge(history.rounds.get(read.round), read, name, record)]
+            )
+        if isinstance(read, Command) and read.answer_id not in history.answered:
+            return obey(history, read, record.appended_at, self._new_key)
+        return self._refuse(read, record) if isinstance(read, MalformedError) else []
 
     def _refuse(self, error: MalformedError, record: Record) -> list[Event]:
         """A dead letter, and a refusal too where the record says whom to answer."""
@@ -84,7 +102,7 @@ class Desk:
         ]
         if record.topic == Topic.SUBMISSIONS:
             if (sender := _head(Sender, error.fields)) and sender.verdict_id not in self._history.answered:
-                events.append(verdict(sender, record, reason=f"{error}."))
+                events.append(verdict(sender, sender.verdict_id, record, reason=f"{error}."))
         elif (command := _head(Command, error.fields)) and command.answer_id not in self._history.answered:
             # Answers are public, and the cause may quote a roster.
             events.append(answer(command, f"it could not be read. The dead letter {letter} says why."))

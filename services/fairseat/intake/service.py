@@ -4,6 +4,7 @@ import asyncio
 import secrets
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from fairseat.events import lifecycle
 from fairseat.events.base import Event, RoundEvent, event_id
@@ -24,7 +25,7 @@ SERVICE = "intake"
 _OWN = (Topic.ROUNDS, Topic.SECRETS)
 _WORKERS = (Topic.ODDS, Topic.DRAWS)
 _POLL_SECONDS = 0.1
-_RECORDS_PER_COMMIT = 500
+_RECORDS_PER_COMMIT = 1_000
 _BARRIER_PAUSE_MS = 5_000
 
 
@@ -52,6 +53,11 @@ async def _stand_by_then_lead(context: Context) -> None:
                 while share.owns(SERVICE):
                     await leader.step()
     logger.info("gave up the lead")
+
+
+class _Answers(NamedTuple):
+    events: Sequence[Event]
+    messages: Sequence[Message]
 
 
 class _Leader:
@@ -86,13 +92,21 @@ class _Leader:
         ):
             self._inbox += await self._follower.catch_up(_WORKERS)
 
-        records = commands + submissions
-        for start in range(0, len(records), _RECORDS_PER_COMMIT):
-            events = await asyncio.to_thread(self._answer, records[start : start + _RECORDS_PER_COMMIT])
-            await self._commit(events)
+        await self._answer_all(commands + submissions)
 
-    def _answer(self, records: Sequence[Record]) -> list[Event]:
-        return [event for record in records for event in self._desk.answer(record)] + self._desk.checkpoint()
+    async def _answer_all(self, records: Sequence[Record]) -> None:
+        """Each batch is judged while the one before is committed. A failed commit ends the lead."""
+        answers = _Answers([], [])
+        for start in range(0, len(records), _RECORDS_PER_COMMIT):
+            batch = records[start : start + _RECORDS_PER_COMMIT]
+            judging = asyncio.get_running_loop().run_in_executor(None, self._answer, batch)
+            await self._commit(answers)
+            answers = await judging
+        await self._commit(answers)
+
+    def _answer(self, records: Sequence[Record]) -> _Answers:
+        events = self._desk.answer(*records) + self._desk.checkpoint()
+        return _Answers(events, messages_of(events))
 
     async def _is_past(self, round_: Round, closes_at: int) -> bool:
         """Whether every partition's clock is past the deadline, so that nothing timely can still come."""
@@ -117,12 +131,12 @@ class _Leader:
             students=len(sealed.entries),
         )
         self._follower.history.apply(event, self._context.now())
-        await self._commit([event])
+        await self._commit(_Answers([event], messages_of([event])))
 
-    async def _commit(self, events: Sequence[Event]) -> None:
-        if events:
-            await self._writer.commit(await asyncio.to_thread(messages_of, events))
-            _account_for(self._context, events)
+    async def _commit(self, answers: _Answers) -> None:
+        if answers.events:
+            await self._writer.commit(answers.messages)
+            _account_for(self._context, answers.events)
 
 
 def _in_order_of_time(records: Sequence[Record]) -> list[tuple[int, Record]]:

@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 from itertools import islice
+from typing import NamedTuple
 
 from fairseat.audit.entries import entry_of, identity_of
 from fairseat.audit.receipts import Acceptance, Receipt, Signer
@@ -19,21 +20,42 @@ _FAULTS_SHOWN = 5
 _signer = lru_cache(maxsize=64)(Signer)
 
 
-def judge(round_: Round | None, sent: Submission | Withdrawal, record: Record) -> Verdict:
+class Unsigned(NamedTuple):
+    """An acceptance that lacks only its signature, on which no later judgement depends."""
+
+    sent: Sender
+    verdict_id: str
+    record: Record
+    accepted: Acceptance
+    signer: Signer
+
+    def verdict(self, receipt: Receipt) -> Verdict:
+        return verdict(self.sent, self.verdict_id, self.record, receipt=receipt)
+
+
+def judge(
+    round_: Round | None, sent: Submission | Withdrawal, name: str, record: Record
+) -> Unsigned | Verdict:
+    """`name` is the id of the verdict."""
     try:
         if round_ is None:
             raise InputError(f"there is no round {quoted(sent.round)}.")
         _check_time(round_, sent, record)
-        return verdict(sent, record, receipt=_receipt(round_, _student(round_, sent), sent, record))
+        student = _student(round_, sent)
+        if (secrets := round_.later.secrets) is None:
+            raise InputError("the round's keys are missing from the topic `secrets`.")
     except InputError as error:
-        return verdict(sent, record, reason=" ".join(error.problems))
+        return verdict(sent, name, record, reason=" ".join(error.problems))
+    return Unsigned(
+        sent, name, record, _acceptance(round_, student, sent, record), _signer(secrets.signing_key)
+    )
 
 
 def verdict(
-    sent: Sender, record: Record, *, receipt: Receipt | None = None, reason: str | None = None
+    sent: Sender, name: str, record: Record, *, receipt: Receipt | None = None, reason: str | None = None
 ) -> Verdict:
     return Verdict(
-        id=sent.verdict_id,
+        id=name,
         round=sent.round,
         student=sent.student,
         submission=sent.id,
@@ -93,12 +115,10 @@ def _student(round_: Round, sent: Submission | Withdrawal) -> Student:
     return student
 
 
-def _receipt(round_: Round, student: Student, sent: Sender, record: Record) -> Receipt:
-    if round_.later.secrets is None:
-        raise InputError("the round's keys are missing from the topic `secrets`.")
+def _acceptance(round_: Round, student: Student, sent: Sender, record: Record) -> Acceptance:
     identity = identity_of(round_.opened.pseudonym_key, round_.id, student.id)
     before = round_.counted.get(student.id)
-    accepted = Acceptance(
+    return Acceptance(
         round=round_.id,
         student=student.id,
         submission=sent.id,
@@ -108,4 +128,3 @@ def _receipt(round_: Round, student: Student, sent: Sender, record: Record) -> R
         salt=identity.salt,
         blind=identity.blind,
     )
-    return _signer(round_.later.secrets.signing_key).sign(accepted)
