@@ -52,6 +52,21 @@ def execute(path, statement):
         db.executescript(statement)
 
 
+async def test_appends_that_share_a_transaction_get_their_own_records_whatever_the_others_do(path):
+    async with open_sqlite_log(path) as log:
+        sent = [messages(ROUNDS, *[b"%d" % n] * (n % 3)) for n in range(50)]
+        sent[7] = messages(ROUNDS, bytes(2 << 20))
+        appends = [asyncio.create_task(log.append(batch)) for batch in sent]
+        await asyncio.sleep(0)
+        appends[0].cancel()
+        answers = await asyncio.gather(*appends, return_exceptions=True)
+        assert isinstance(answers.pop(7), InputError)
+        del sent[7]
+        assert [values(answer) for answer in answers[1:]] == [values(batch) for batch in sent[1:]]
+        assert [record for answer in answers[1:] for record in answer] == await everything(log, ROUNDS)
+        assert len({record.appended_at for answer in answers[1:] for record in answer}) == 1
+
+
 async def test_only_the_owner_can_read_the_log(path):
     previous = os.umask(0)
     try:

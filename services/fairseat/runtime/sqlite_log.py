@@ -6,6 +6,7 @@ import time
 from collections.abc import AsyncIterator, Collection, Sequence
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import quote
 
 from fairseat.events.topics import Topic
@@ -18,6 +19,7 @@ from fairseat.runtime.log import (
     Record,
     Share,
     Writer,
+    checked_key,
 )
 from fairseat.runtime.sqlite_file import (
     Connection,
@@ -51,14 +53,37 @@ async def open_sqlite_log(path: Path) -> AsyncIterator[Log]:
         await asyncio.gather(log.reads.close(), log.writes.close())
 
 
+class _Company(NamedTuple):
+    messages: list[Message]
+    written: asyncio.Task[list[Record]]
+
+
 class _SqliteLog:
     def __init__(self, path: Path) -> None:
         self._path = path
         self.reads = Connection(path)
         self.writes = Connection(path)
         self.grown = asyncio.Event()
+        self._company: _Company | None = None
+        self._turn = asyncio.Lock()
 
-    async def append(self, messages: Sequence[Message], fence: tuple[str, int] | None = None) -> list[Record]:
+    async def append(self, messages: Sequence[Message]) -> list[Record]:
+        """Appends that come while another is written share the next transaction, and its sync of the disk."""
+        for message in messages:
+            checked_key(message, partitions=1)  # One caller's fault must not fail the others.
+        if self._company is None:
+            self._company = _Company([], asyncio.create_task(self._write_company()))
+            self._company.written.add_done_callback(lambda done: done.cancelled() or done.exception())
+        company, start = self._company, len(self._company.messages)
+        company.messages.extend(messages)
+        return (await asyncio.shield(company.written))[start : start + len(messages)]
+
+    async def _write_company(self) -> list[Record]:
+        async with self._turn:
+            company, self._company = self._company, None
+            return await self.write(company.messages if company else [], None)
+
+    async def write(self, messages: Sequence[Message], fence: tuple[str, int] | None) -> list[Record]:
         records = await self.writes.run(lambda db: insert(db, messages, fence))
         self.grown.set()
         self.grown = asyncio.Event()
@@ -154,7 +179,7 @@ class _Writer:
 
     async def commit(self, messages: Sequence[Message]) -> None:
         if messages:
-            await self._log.append(messages, self._fence)
+            await self._log.write(messages, self._fence)
 
 
 class _Share(Connection):

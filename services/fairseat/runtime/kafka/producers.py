@@ -19,7 +19,9 @@ TRANSACTION_SECONDS = 20
 LOG_APPEND_TIME = 1
 
 _ABORT_SECONDS = 1
-_BATCH_BYTES = 256 << 10
+_BATCH_BYTES = 512 << 10
+_LINGER_MS = 5
+"""How long an append waits for others, so that a rush of them shares requests and syncs of the disk."""
 
 
 class _Routed(NamedTuple):
@@ -37,7 +39,7 @@ def partition_of(key: bytes, partitions: int) -> int:
 class Appender:
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
-        self._producer = Renewable(lambda: _producer(cluster))
+        self._producer = Renewable(lambda: _producer(cluster, linger_ms=_LINGER_MS))
 
     async def append(self, messages: Sequence[Message]) -> list[Record]:
         if not messages:
@@ -48,7 +50,7 @@ class Appender:
         try:
             async with answering(doing, self._cluster.patience) as progress:
                 producer = await self._producer.get()
-                places = await _deliver(producer, routed, progress)
+                places = await _deliver(producer, routed, _send_each, progress)
         except LogError:
             # It would retry for ever, and a failed batch leaves a gap in its sequence numbers.
             await self._producer.discard(producer)
@@ -97,7 +99,7 @@ class _Writer:
                 async with answering(doing, self._cluster.patience) as progress:
                     await self._producer.begin_transaction()
                     # aiokafka would commit a transaction even though one of its batches had failed.
-                    await _deliver(self._producer, routed, progress)
+                    await _deliver(self._producer, routed, _send_in_batches, progress)
                     await self._producer.commit_transaction()
             except LogError as error:
                 self._spent = error
@@ -115,10 +117,10 @@ class _Writer:
             await abandon(self._producer)
 
 
-def _producer(cluster: Cluster, **transactions: object) -> Any:
+def _producer(cluster: Cluster, **options: object) -> Any:
     return AIOKafkaProducer(
         **cluster.options,
-        **transactions,
+        **options,
         acks="all",
         enable_idempotence=True,
         max_batch_size=_BATCH_BYTES,
@@ -144,16 +146,42 @@ async def _route(cluster: Cluster, messages: Sequence[Message]) -> list[_Routed]
     return routed
 
 
-async def _deliver(producer: Any, messages: list[_Routed], progress: Callable[[], None]) -> list[Any]:
-    """Send without waiting for each answer, and then return where every message went."""
+async def _send_each(producer: Any, messages: list[_Routed]) -> AsyncIterator[Any]:
+    """Gives a future for each message. Concurrent callers share batches."""
+    for topic, partition, key, value in messages:
+        yield await producer.send(topic, value, key, partition)
+
+
+async def _send_in_batches(producer: Any, messages: list[_Routed]) -> AsyncIterator[Any]:
+    """Gives a future for each batch, which costs far less. Partitions take turns, to share requests."""
+    batches: dict[tuple[str, int], Any] = {}
+    for topic, partition, key, value in messages:
+        batch = batches.get((topic, partition))
+        if batch is None or batch.append(timestamp=None, key=key, value=value) is None:
+            if batch is not None:
+                yield await producer.send_batch(batch, topic, partition=partition)
+            batch = batches[topic, partition] = producer.create_batch()
+            if batch.append(timestamp=None, key=key, value=value) is None:
+                raise LogError(f"a message for {topic} does not fit in a batch")
+    for (topic, partition), batch in batches.items():
+        yield await producer.send_batch(batch, topic, partition=partition)
+
+
+async def _deliver(
+    producer: Any,
+    messages: list[_Routed],
+    send: Callable[[Any, list[_Routed]], AsyncIterator[Any]],
+    progress: Callable[[], None],
+) -> list[Any]:
+    """Send without waiting for each answer, and then return where everything went."""
     for topic, partition in {(message.topic, message.partition) for message in messages}:
         while partition not in await producer.partitions_for(topic):
             await asyncio.sleep(0.05)
             await producer.client.force_metadata_update()
     sent, places = [], []
     try:
-        for topic, partition, key, value in messages:
-            sent.append(await producer.send(topic, value, key, partition))
+        async for answer in send(producer, messages):
+            sent.append(answer)
             progress()
         for answer in sent:
             if not answer.done():

@@ -23,6 +23,8 @@ _INBOX_RECORDS = 2_000
 _INBOX_BYTES = 8 << 20
 _FETCH_BYTES = 8 << 20
 _PARTITION_FETCH_BYTES = 512 << 10
+_FETCH_WAIT_MS = 100
+"""While a fetch from the idle partitions waits, none can be sent for those that the reader was behind on."""
 _WATCH_SECONDS = 2
 _SWEEP_SECONDS = 10
 """How often a broker looks for transactions that have timed out, by default."""
@@ -69,6 +71,7 @@ async def _application(cluster: Cluster, inbox: "_Inbox") -> FastStream:
         ack_policy=AckPolicy.MANUAL,
         auto_offset_reset="none",
         isolation_level="read_committed",
+        fetch_max_wait_ms=_FETCH_WAIT_MS,
         fetch_max_bytes=_FETCH_BYTES,
         max_partition_fetch_bytes=_PARTITION_FETCH_BYTES,
     )
