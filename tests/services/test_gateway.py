@@ -2,9 +2,9 @@ import socket
 import stat
 
 import pytest
-from fastapi import HTTPException
+from fastapi import HTTPException, Request
 
-from fairseat.gateway.guards import RateLimit
+from fairseat.gateway.guards import Door
 from fairseat.runtime.health import Health
 from tests.live import RIVALS, TOKEN, Server, fairseat, folder_with
 
@@ -118,19 +118,23 @@ def test_serve_makes_a_private_token_and_says_where_it_is(tmp_path):
 
 def test_one_address_cannot_pass_the_rate_limit_or_use_up_anothers():
     now = 0.0
-    limit = RateLimit(lambda: now)
+    door = Door(TOKEN, lambda: now)
 
-    def allowed(address):
-        for n in range(10_000):
+    def allowed(address, token="wrong"):
+        headers = [(b"authorization", f"Bearer {token}".encode())]
+        request = Request({"type": "http", "client": (address, 1), "headers": headers})
+        for n in range(30_000):
             try:
-                limit.check(address)
+                door.admit(request, needs_token=False)
             except HTTPException as refusal:
                 return refusal.status_code == 429 and n
         return None
 
     assert allowed("a") == pytest.approx(1000, abs=1)
     assert allowed("b") == pytest.approx(1000, abs=1)
+    assert allowed("a", TOKEN) == pytest.approx(25_000, abs=1)
     now = 1.0
+    assert allowed("a", TOKEN) == pytest.approx(5_000, abs=1)
     assert allowed("a") == pytest.approx(200, abs=1)
 
 

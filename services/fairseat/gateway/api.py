@@ -16,27 +16,29 @@ from fairseat.events.history import Round, State
 from fairseat.events.status import RoundStatus, status_of
 from fairseat.events.submissions import Sender
 from fairseat.events.topics import Topic
-from fairseat.gateway.guards import RateLimit, check_token, problem, read_body
+from fairseat.gateway.guards import Door, problem, read_body
 from fairseat.gateway.service import Gateway
 from fairseat.market import limits
 from fairseat.market.errors import InputError, quoted, unknown
 from fairseat.runtime.log import LogError
 
 _JSON = "application/json"
+_SMALL_BYTES = 8192
+"""Up to this, a thread would cost more than reading the body does."""
 _Sent = TypeVar("_Sent", bound=Event)
 
 
 def add_routes(app: FastAPI, gateway: Gateway, token: str) -> None:
-    rate = RateLimit()
+    door = Door(token)
 
     async def anyone(request: Request) -> None:
-        rate.check(request.client.host if request.client else "")
+        door.admit(request, needs_token=False)
 
     async def registrar(request: Request) -> None:
-        check_token(request, token)
+        door.admit(request, needs_token=True)
 
     public = APIRouter(prefix="/v1", dependencies=[Depends(anyone)])
-    private = APIRouter(prefix="/v1", dependencies=[Depends(anyone), Depends(registrar)])
+    private = APIRouter(prefix="/v1", dependencies=[Depends(registrar)])
 
     @private.post("/commands")
     async def command(request: Request) -> RoundStatus:
@@ -55,7 +57,10 @@ def add_routes(app: FastAPI, gateway: Gateway, token: str) -> None:
 
     @private.post("/submissions")
     async def submit(request: Request) -> Response:
-        sent = await asyncio.to_thread(_submissions, await read_body(request))
+        body = await read_body(request)
+        sent = (
+            _submissions(body) if len(body) <= _SMALL_BYTES else await asyncio.to_thread(_submissions, body)
+        )
         for round_id in {event.round for event in sent}:
             _refuse_erased(gateway, round_id)
         with _waiting():

@@ -22,10 +22,23 @@ def problem(error: HTTPException) -> JSONResponse:
     return JSONResponse(body, status, error.headers, media_type="application/problem+json")
 
 
-def check_token(request: Request, token: str) -> None:
-    scheme, _, given = request.headers.get("authorization", "").partition(" ")
-    if scheme.lower() != "bearer" or not hmac.compare_digest(given.strip().encode(), token.encode()):
-        raise HTTPException(401, "The registrar's token is missing or wrong.", {"WWW-Authenticate": "Bearer"})
+class Door:
+    """Requests with the token have a limit of their own, which others from their address cannot use up."""
+
+    def __init__(self, token: str, clock: Callable[[], float] = time.monotonic) -> None:
+        self._token = token.encode()
+        self._with_token = RateLimit(clock, limits.REQUESTS_PER_SECOND_WITH_TOKEN, "with the token")
+        self._without = RateLimit(clock, limits.REQUESTS_PER_SECOND, "without the token")
+
+    def admit(self, request: Request, *, needs_token: bool) -> None:
+        scheme, _, given = request.headers.get("authorization", "").partition(" ")
+        has_token = scheme.lower() == "bearer" and hmac.compare_digest(given.strip().encode(), self._token)
+        (self._with_token if has_token else self._without).check(
+            request.client.host if request.client else ""
+        )
+        if needs_token and not has_token:
+            detail = "The registrar's token is missing or wrong."
+            raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
 
 
 async def read_body(request: Request) -> bytes:
@@ -46,16 +59,16 @@ async def read_body(request: Request) -> bytes:
 class RateLimit:
     """A token bucket for each client address, kept as the time at which it will be full again."""
 
-    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock = clock
+    def __init__(self, clock: Callable[[], float], per_second: int, which: str) -> None:
+        self._clock, self._per_second = clock, per_second
+        self._refusal = f"One address may make {per_second:,} requests a second {which}."
         self._full_at: OrderedDict[str, float] = OrderedDict()
 
     def check(self, address: str) -> None:
         now = self._clock()
-        full_at = max(now, self._full_at.get(address, now)) + 1 / limits.REQUESTS_PER_SECOND
+        full_at = max(now, self._full_at.get(address, now)) + 1 / self._per_second
         if full_at > now + _BURST_SECONDS:
-            detail = f"One address may make {limits.REQUESTS_PER_SECOND} requests a second."
-            raise HTTPException(429, detail, {"Retry-After": "1"})
+            raise HTTPException(429, self._refusal, {"Retry-After": "1"})
         self._full_at[address] = full_at
         self._full_at.move_to_end(address)
         if len(self._full_at) > _ADDRESSES:

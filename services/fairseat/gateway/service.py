@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
+from weakref import WeakValueDictionary
 
 from fairseat.audit.outcome import Outcome
 from fairseat.audit.record import public_text
@@ -29,6 +30,8 @@ class Gateway:
         self._answers: dict[str, CommandAnswered] = {}
         self._public: dict[str, asyncio.Task[str]] = {}
         self._stepped = asyncio.Event()
+        self._awaited: WeakValueDictionary[str, asyncio.Event] = WeakValueDictionary()
+        """By verdict, so that in a rush each verdict wakes only its own request."""
 
     async def run(self) -> None:
         await keep_running(self._context, SERVICE, self._follow)
@@ -42,8 +45,10 @@ class Gateway:
     async def submit(self, sent: Sequence[Sender]) -> list[Verdict]:
         """Return once intake's verdicts are in the log. Sending the same events again is safe."""
         wanted = [event.verdict_id for event in sent]
-        await self._append([event for event in sent if event.verdict_id not in self._verdicts])
-        await self.until(lambda: all(name in self._verdicts for name in reversed(wanted)))
+        await self._append([e for e, name in zip(sent, wanted, strict=True) if name not in self._verdicts])
+        async with asyncio.timeout(self._patience):
+            while (change := self._awaited_for(wanted)) is not None:
+                await change.wait()
         return [self._verdicts[name] for name in wanted]
 
     async def command(self, command: Command) -> CommandAnswered:
@@ -57,8 +62,16 @@ class Gateway:
             self._public[round_id] = asyncio.create_task(work)
         return await asyncio.shield(self._public[round_id])
 
+    def _awaited_for(self, verdicts: Sequence[str]) -> asyncio.Event | None:
+        for name in reversed(verdicts):
+            if name not in self._verdicts:
+                return self._awaited.setdefault(name, asyncio.Event())
+        return None if self._follower.has_replayed else self._stepped
+
     async def _append(self, events: Sequence[Event]) -> None:
-        if events:
+        if len(events) == 1 and isinstance(events[0], Sender):  # A thread would cost more than the work.
+            await self._context.log.append(messages_of(events))
+        elif events:
             await self._context.log.append(await asyncio.to_thread(messages_of, events))
 
     async def _follow(self) -> None:
@@ -72,6 +85,8 @@ class Gateway:
         match event:
             case Verdict():
                 self._verdicts.setdefault(event.id, event)
+                if (awaited := self._awaited.pop(event.id, None)) is not None:
+                    awaited.set()
             case CommandAnswered():
                 self._answers.setdefault(event.id, event)
             case SeatsDrawn() if event.round not in self.history.erased:

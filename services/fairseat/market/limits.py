@@ -21,5 +21,6 @@ SUBMISSION_BYTES = 256 * 1024
 COMMAND_BYTES = 64 * 1024 * 1024
 SUBMISSIONS_PER_REQUEST = 1_000
 REQUESTS_PER_SECOND = 200
-"""From one address, with a burst of five times as many."""
+REQUESTS_PER_SECOND_WITH_TOKEN = 5_000
+"""Each from one address, with a burst of five times as many. A campus portal is one address."""
 TIME_LIMIT_SECONDS = 24 * 3600
