@@ -108,6 +108,9 @@ def test_a_live_round_waits_for_its_own_beacon_and_takes_no_other(tmp_path, monk
         def __init__(self, *_):
             pass
 
+        async def warm(self):
+            pass
+
         async def run(self, _, function, *arguments):
             return await asyncio.to_thread(function, *arguments)
 

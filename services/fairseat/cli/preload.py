@@ -7,9 +7,13 @@ import os
 import signal
 import threading
 
-import fairseat.cli.main  # noqa: F401  Each child would import it again, as the main module's.
+# Each child would otherwise import these again: the main module, and those of the work that it is given.
+import fairseat.cli.main
+import fairseat.implementer.service
+import fairseat.mechanism.service  # noqa: F401
 from fairseat.audit.terms import Mechanism
 from fairseat.audit.warm_up import warm_up
+from fairseat.runtime.memory import collect_seldom
 
 
 def _exit_if_orphaned(parent: int, done: threading.Event) -> None:
@@ -27,3 +31,4 @@ try:
 finally:
     _done.set()
     _watch.join()
+collect_seldom()

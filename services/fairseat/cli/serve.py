@@ -13,6 +13,7 @@ from fairseat.cli.console import say
 from fairseat.cli.options import option
 from fairseat.market.errors import InputError
 from fairseat.runtime.logs import log_to, logger
+from fairseat.runtime.memory import collect_seldom
 
 _RELAYS = "https://api.drand.sh,https://drand.cloudflare.com"
 
@@ -65,6 +66,7 @@ def serve(
             services, "" if token is None else tokens.usable(token), relays, workers, solver_memory
         )
         log_to(sys.stderr, log_level)
+        collect_seldom()
 
         async def until_signalled() -> None:
             stop, task = asyncio.Event(), asyncio.current_task()

@@ -16,10 +16,8 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from fairseat.gateway.api import add_routes
 from fairseat.gateway.service import Gateway
-from fairseat.implementer.service import run_implementer
 from fairseat.intake.service import run_intake
 from fairseat.market.errors import InputError, field_problems
-from fairseat.mechanism.service import run_mechanism
 from fairseat.runtime.children import Children
 from fairseat.runtime.kafka import KafkaSettings, open_kafka_log
 from fairseat.runtime.log import Log, LogError
@@ -31,6 +29,7 @@ from fairseat.runtime.sqlite_log import open_sqlite_log
 LOG_FILE = "log.sqlite"
 
 _GRACE_SECONDS = 3
+_BACKLOG = 4096
 
 
 class _KafkaEnvironment(BaseSettings):
@@ -90,7 +89,10 @@ class Plan:
 def listen(host: str, port: int) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family, backlog=1024)
+        listener = socket.create_server((host, port), family=family, backlog=_BACKLOG)
+        # Connections inherit this. Without it, an answer's body waits 40 ms for its head to be acknowledged.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        return listener
     except (OSError, TypeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(
@@ -110,7 +112,12 @@ async def run(log: Log, plan: Plan, listener: socket.socket, stop: asyncio.Event
     app = FastAPI(title="fairseat", openapi_url=None)
     app.include_router(probes(context, list(plan.services)))
     config = uvicorn.Config(
-        app, log_config=None, access_log=False, lifespan="off", timeout_graceful_shutdown=_GRACE_SECONDS
+        app,
+        log_config=None,
+        access_log=False,
+        lifespan="off",
+        backlog=_BACKLOG,
+        timeout_graceful_shutdown=_GRACE_SECONDS,
     )
     services = [asyncio.create_task(service) for service in _services(context, plan, app)]
     server = _Server(config)
@@ -135,8 +142,12 @@ def _services(context: Context, plan: Plan, app: FastAPI) -> Iterator[Coroutine[
     if "intake" in plan.services:
         yield run_intake(context)
     if "mechanism" in plan.services:
+        from fairseat.mechanism.service import run_mechanism  # Only these two need the solvers.
+
         yield run_mechanism(context, children())
     if "implementer" in plan.services:
+        from fairseat.implementer.service import run_implementer
+
         yield run_implementer(context, children(), plan.relays)
     if "gateway" in plan.services:
         gateway = Gateway(context)

@@ -20,7 +20,7 @@ _DRAW_SECONDS = 3600
 
 
 async def run_implementer(context: Context, children: Children, relays: Sequence[str]) -> None:
-    await Worker(context, _Drawing(context, children, relays)).run()
+    await Worker(context, _Drawing(context, children, relays)).run(children.warm)
 
 
 class _Drawing:

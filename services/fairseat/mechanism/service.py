@@ -18,7 +18,7 @@ _GRACE_SECONDS = 900
 
 
 async def run_mechanism(context: Context, children: Children) -> None:
-    await Worker(context, _Solving(context, children)).run()
+    await Worker(context, _Solving(context, children)).run(children.warm)
 
 
 class _Solving:

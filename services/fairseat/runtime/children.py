@@ -18,6 +18,7 @@ from fairseat.runtime.logs import logger
 
 _Result = TypeVar("_Result")
 _OUT_OF_MEMORY = "It ran out of memory."
+_TRIAL_SECONDS = 10
 
 
 class Children:
@@ -29,12 +30,31 @@ class Children:
         self._processes.set_forkserver_preload(list(modules))
         forkserver.ensure_running()
 
+    async def warm(self) -> None:
+        """Wait until a child has run, which shows that the server has imported `modules`."""
+        while True:
+            try:
+                await self._run(_TRIAL_SECONDS, None, os.getpid, ())
+                return
+            except RoundError as error:
+                logger.error("cannot start a child process", cause=str(error))
+                await asyncio.sleep(_TRIAL_SECONDS)
+
     async def run(self, timeout: float, function: Callable[..., _Result], *arguments: Any) -> _Result:
         """Raises RoundError if the child fails, dies or overruns. Cancelling the call kills the child."""
+        return await self._run(timeout, self._memory_mib, function, arguments)
+
+    async def _run(
+        self,
+        timeout: float,
+        memory_mib: int | None,
+        function: Callable[..., _Result],
+        arguments: Sequence[Any],
+    ) -> _Result:
         async with self._slots:
             receiver, sender = self._processes.Pipe(duplex=False)
             child = self._processes.Process(
-                target=_work, args=(sender, self._memory_mib, function, arguments), daemon=True
+                target=_work, args=(sender, memory_mib, function, arguments), daemon=True
             )
             started = in_thread(_start, child, sender)
             try:

@@ -11,6 +11,14 @@ class Health:
         self._clock = clock
         self._well_at: dict[str, float] = {}
         self._troubles: dict[str, str | None] = {}
+        self._preparations: dict[str, str] = {}
+
+    def preparing(self, service: str, what: str) -> None:
+        """The service is not ready, however well it reads the log, until it is `prepared`."""
+        self._preparations[service] = what
+
+    def prepared(self, service: str) -> None:
+        del self._preparations[service]
 
     def well(self, service: str) -> None:
         self._well_at[service], self._troubles[service] = self._clock(), None
@@ -20,7 +28,7 @@ class Health:
 
     def trouble(self, service: str) -> str | None:
         """Why the service is not ready, if it is not."""
-        if (cause := self._troubles.get(service, "starting")) is not None:
+        if (cause := self._troubles.get(service, "starting") or self._preparations.get(service)) is not None:
             return cause
         silence = self._clock() - self._well_at[service]
         return f"no progress for {silence:.0f} s" if silence > _STALE_SECONDS else None

@@ -1,7 +1,7 @@
 """The loop of the mechanism and the implementer: work on due rounds, and publish each at most once."""
 
 import asyncio
-from collections.abc import Collection, Sequence
+from collections.abc import Awaitable, Callable, Collection, Sequence
 from typing import NamedTuple, Protocol
 
 import structlog
@@ -16,6 +16,7 @@ from fairseat.runtime.logs import logger
 from fairseat.runtime.service import Context, keep_running, messages_of
 
 _POLL_SECONDS = 0.1
+_POLL_SECONDS_AT_WORK = 0.025
 
 
 class Stage(Protocol):
@@ -47,10 +48,21 @@ class Worker:
         self._follower = Follower(context, stage.service)
         self._jobs: dict[str, _Job] = {}
 
-    async def run(self) -> None:
+    async def run(self, warm: Callable[[], Awaitable[None]] | None = None) -> None:
+        """It reads the log meanwhile, but is not ready until `warm` has returned."""
+        health, service = self._context.health, self._stage.service
+
+        async def prepare() -> None:
+            if warm is not None:
+                await warm()
+            health.prepared(service)
+
+        health.preparing(service, "compiling its kernels")
+        preparing = asyncio.create_task(prepare())
         try:
-            await keep_running(self._context, self._stage.service, self._follow)
+            await keep_running(self._context, service, self._follow)
         finally:
+            preparing.cancel()
             for job in self._jobs.values():
                 job.task.cancel()
 
@@ -58,7 +70,7 @@ class Worker:
         stage, follower = self._stage, self._follower
         async with self._context.log.share(stage.service) as share, follower.reading(stage.topics):
             while True:
-                await follower.step(_POLL_SECONDS)
+                await follower.step(_POLL_SECONDS_AT_WORK if self._jobs else _POLL_SECONDS)
                 for erased in self._jobs.keys() - follower.history.rounds.keys():
                     self._jobs.pop(erased).task.cancel()
                 for round_ in follower.history if follower.has_replayed else ():
