@@ -10,9 +10,9 @@ from pathlib import Path
 from fairseat.files.exports.lists import plain_number, weekly
 from fairseat.files.exports.result import Result
 from fairseat.files.exports.sheets import Cell
+from fairseat.files.layouts import LAYOUTS
 from fairseat.files.market import read_market
 from fairseat.files.meetings import meetings_text
-from fairseat.files.preferences import LAYOUTS
 from fairseat.files.writing import BYTE_ORDER_MARK, data_cell
 from fairseat.market.errors import InputError, quoted
 from fairseat.market.model import Language, Preferences, Section, Student
