@@ -22,6 +22,12 @@ def test_a_record_of_version_1_still_verifies(mechanism, capacity):
     assert verify(public_text(audit)).record.odds.mechanism == mechanism
 
 
+@pytest.mark.parametrize(("name", "below"), [("chain", 0), ("below", 1)])
+def test_a_record_whose_floor_needed_a_chain_of_moves_still_verifies(name, below):
+    found = verify((STORED / f"1/floor-{name}.json").read_text())
+    assert (found.skipped, len(found.record.below_floor)) == ((), below)
+
+
 def test_a_log_of_version_1_opens_whole_and_its_rounds_carry_on(tmp_path):
     shutil.copy(STORED / "1/log.sqlite", tmp_path)
     with Server(tmp_path) as server:

@@ -19,3 +19,5 @@ def warm_up(mechanism: Mechanism) -> None:
     market = Market(sections=tuple(Section(id=s, capacity=3) for s in "abc"), students=tuple(students))
     allocate(market, mechanism, Capacity.STRICT, "", time_limit=3600)
     sweeps.warm_up()
+    if mechanism == Mechanism.OPT:
+        market.valuations.value(0, ())  # The search that a chain of moves to a floor would use.
