@@ -107,3 +107,8 @@ def test_one_code_page_serves_a_folder_that_also_has_utf8(tmp_path):
     put(save(tmp_path, courses=courses.encode("cp1250")), {"fairseat.toml": 'encoding = "windows-1250"'})
     market = read_market(tmp_path)
     assert (market.catalogue["CS110-01"].title, market.students) == ("Język", MARKET.students)
+
+
+def test_ids_that_may_be_one_students_are_told_when_no_roster_says(tmp_path):
+    save(tmp_path, students=None, ratings="student,section,rating\nann,007,1\nANN,FR201,1\n")
+    assert '"ANN" and "ann" are taken for two students.' in notes(tmp_path)

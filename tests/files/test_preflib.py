@@ -61,9 +61,10 @@ def test_categories_are_ratings_once_a_scale_is_given(tmp_path):
         (HEAD.replace("toi", "wmd") + "3: 1\n", "cannot be read"),
         (HEAD + "999999999: 1\n", "the limits are"),
         (NEW.replace("Chem", "Art"), '"Art" is already'),
+        (NEW.replace("Chem", "Химия").encode("cp1251"), "row 6: the file does not say which code page"),
         ("3: 1,2\n", "needs lines like"),
     ],
-    ids=lambda value: value[-20:],
+    ids=lambda value: repr(value)[-20:],
 )
 def test_a_faulty_preflib_file_is_refused(tmp_path, text, cause):
     assert cause in problems(put(tmp_path, {"poll.toi": text, "fairseat.toml": "seats = 1"}))[0]

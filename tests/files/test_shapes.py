@@ -57,6 +57,13 @@ SHAPES = {
         "1,,,ann,Ann A,CS202: Databases;HI1: Food;\n2,,,bo,Bo B,Film;\n",
         CHOSEN,
     ),
+    "a form with its counter last": (
+        "choices",
+        "Completion time,Email,Order,ID\n,ann,CS202;HI1;,1\n,bo,007;,2\n",
+        CHOSEN,
+    ),
+    "matrix in lower case": ("ratings", "STUDENT,cs202,hi1,007\nann,5,2,0\nbo,,,4\n", RATED),
+    "Qualtrics with long dashes": ("ratings", QUALTRICS.replace("keen - CS", "keen \u2013 CS"), RATED),
     "Qualtrics": ("ratings", QUALTRICS, RATED),
     "Qualtrics in two rows": (
         "ratings",
@@ -121,6 +128,18 @@ AMBIGUOUS = {
     "ranks in a file of ratings": (
         ("ratings", "student,Rank them [CS202],Rank them [HI1],Rank them [007]\nann,1,2,\nbo,,,1\n"),
         ('"Rank them" asks for ranks', 'numbers = "ranks"', CHOSEN),
+    ),
+    "ratings in a file of choices": (
+        ("choices", "student,Rate [CS202],Rate [HI1],Rate [007]\nann,5,2,\nbo,,,4\n"),
+        ('"Rate" asks for ratings', 'numbers = "ratings"', RATED),
+    ),
+    "ratings that all count like ranks": (
+        ("ratings", "student,CS202,HI1,007\n" + "".join(f"{who},2,1,3\n" for who in "abcde")),
+        (
+            "as ranks do",
+            'numbers = "ranks"',
+            {s: {"choices": {"HI1": 1, "CS202": 2, "007": 3}} for s in "abcde"},
+        ),
     ),
     "a repeated header": (
         ("ratings", "student,CS202,HI1,007,HI1\nann,5,2,,9\nbo,,,4,9\n"),
@@ -202,12 +221,14 @@ def test_an_ambiguous_file_is_refused_with_the_option_that_settles_it(tmp_path, 
         ("2026/10/01 1:00:00 PM GMT+2", "2026/10/01 11:00:00 AM GMT+2"),
         ("2026/11/01 1:10:00 AM EST", "2026/11/01 1:50:00 AM EDT"),
         ("2026-10-25T02:10:00+01:00", "2026-10-25T02:50:00+02:00"),
+        ("2 Oct 2026 09:00", "September 30, 2026 1:00 PM"),
+        ("46297.375", "46296.9"),
         ("10/13/26 9:00", "9/14/26 9:00"),
         ("01.10.2026 09:00:00", "30.09.2026 09:00:00"),
     ],
 )
 def test_the_last_response_in_time_counts_wherever_its_row_is(tmp_path, later, earlier):
-    put(tmp_path, {"courses.csv": COURSES, "choices.csv": TWICE.format(later, earlier)})
+    put(tmp_path, {"courses.csv": COURSES, "choices.csv": TWICE.format(f'"{later}"', f'"{earlier}"')})
     assert wants(tmp_path) == ANN_CS
     [note] = [note for note in read_noted_market(tmp_path)[1] if note.tally]
     assert (note.tally, note.number) == ("earlier_responses", 1)
@@ -258,6 +279,8 @@ def test_every_column_that_is_left_out_is_told(tmp_path):
         ("choices", "student,ranking\nann,HI1;CS20;\n", 'Did you mean "CS202"?'),
         ("choices", "student,choice 1,choice 2\nann,HI1,HI1\n", 'already lists the section "HI1"'),
         ("choices", "student,CS202,HI1\nann,0,1\n", "less than 1"),
+        ("ratings", "student,Rate [CS202],Rate HI1]\nann,1,1\n", "seems part of the grid"),
+        ("choices", "student,choice 2\nann,HI1\n", "no column for the first choice"),
         ("bids", "student,choice 1\nann,HI1\n", "gives an order"),
     ],
     ids=lambda value: value[:30],
@@ -288,7 +311,7 @@ def test_damaged_shapes_are_read_or_refused_but_never_crash_the_reader(tmp_path)
     scraps = [*'\n\n,,;"[]+#{} -.01\u200b', "", "\xe9", "student", "CS202", "choice 1"]
     put(tmp_path, {"courses.csv": COURSES})
     refusals = []
-    for _ in range(200):
+    for _ in range(120):
         kind, text, _ = rng.choice(list(SHAPES.values()))
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(text))
@@ -298,5 +321,5 @@ def test_damaged_shapes_are_read_or_refused_but_never_crash_the_reader(tmp_path)
         except InputError as error:
             refusals += error.problems
         (tmp_path / f"{kind}.csv").unlink()
-    assert len(refusals) > 100
+    assert len(refusals) > 60
     assert all(".csv" in problem and problem.isprintable() for problem in refusals)

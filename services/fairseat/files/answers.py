@@ -24,6 +24,7 @@ _NTH_CHOICE = re.compile(
     rf"|\b{_CHOICE} ?(?:no |number )?([0-9]{{1,3}}){_NO_PLURAL}"
 )
 _GRID = re.compile(r"([^\[]*)\[(.+)\]", re.DOTALL)
+_DASH = re.compile(r"\s[-\u2013\u2014]\s")
 _ORDERED = {"ranking", "rankedlist", "order", "preferenceorder"}
 _RANKING = _ORDERED | {"choices", "preferences"}
 _LONGEST_HEADING = 2_000
@@ -54,6 +55,11 @@ def entry_of(label: str, sections: Known) -> str | None:
 
 def names_answer(heading: str, sections: Known) -> bool:
     return bool(sections.id(heading) or _GRID.fullmatch(heading) or nth_choice(heading))
+
+
+def question_of(column: Column) -> str:
+    """What a grid's heading asks, without the section that it asks about."""
+    return (_question_and_label(column, Known({})) or ("",))[0]
 
 
 def items(cell: str, column: Column) -> list[str]:
@@ -107,7 +113,7 @@ def _question_and_label(column: Column, sections: Known) -> tuple[str, str] | No
         # The question can have brackets of its own.
         splits = [(found[1], found[2]), (text[: text.rindex("[")], text[text.rindex("[") + 1 : -1])]
     else:
-        splits = [(text[: cut.start()], text[cut.end() :]) for cut in re.finditer(" - ", text) if column.code]
+        splits = [(text[: cut.start()], text[cut.end() :]) for cut in _DASH.finditer(text) if column.code]
     splits = [(question.strip(), label.strip()) for question, label in splits]
     return next((split for split in splits if entry_of(split[1], sections)), splits[0] if splits else None)
 
@@ -197,6 +203,14 @@ def _report_strays(
             if any(is_number(cell) or cell in used for cell in _cells([column])):
                 cause = unknown("section", column.heading, sections.titles)
                 faults[f"{cause} If that column is something else, use {ignoring}."] = [sheet.header_row]
+    elif answers.shape == "grid":
+        questions = {question_of(column) for column in answers.columns} - {""}
+        stems = {column.code.rpartition("_")[0] for column in answers.columns} - {""}
+        for column in rest:
+            is_part = column.heading.startswith(tuple(questions)) or column.code.rpartition("_")[0] in stems
+            if is_part and _cells([column]) & _cells(answers.columns):
+                cause = f"the column {quoted(column.heading)} seems part of the grid, but names no section"
+                faults[f"{cause}. Correct it, or use {ignoring}."] = [sheet.header_row]
     elif answers.shape in ("choices", "list"):
         for column in rest:
             cells = _cells([column])
@@ -204,4 +218,7 @@ def _report_strays(
                 cause = f"the column {quoted(column.heading)} holds sections, but does not say which choice"
                 advice = source.setting("columns", "choice_9=HEADING")
                 faults[f"{cause} they are. Use {advice}, or else {ignoring}."] = [sheet.header_row]
+    if answers.shape == "choices" and not faults and "1" not in answers.columns.values():
+        advice = source.setting("columns", "choice_1=HEADING")
+        faults[f"there is no column for the first choice. Use {advice}."] = [sheet.header_row]
     problems.add_kind(source.name, faults)

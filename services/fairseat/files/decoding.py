@@ -72,6 +72,8 @@ def encoding_advice(source: Source, doubtful: str) -> str:
     """What to do about text that was read as Windows-1252. The likeliest code page is only ever suggested."""
     from charset_normalizer import from_bytes
 
+    if re.search("[ÂÃ][\xa0-\xbf]", doubtful):
+        return f"The file seems to mix UTF-8 with a code page. Retype its accents. {_SAVE_AS_UTF8}."
     raw = doubtful.encode("cp1252", "ignore")
     lines = b"\n".join(line for line in source.data[: 1 << 20].splitlines() if not line.isascii())
     best = None if looks_western(doubtful) else from_bytes(lines, cp_isolation=_CODE_PAGES).best()

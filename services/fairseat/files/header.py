@@ -94,7 +94,8 @@ def is_form(sheet: Sheet) -> bool:
 
 def numbering(sheet: Sheet) -> list[Column]:
     """The `ID` with which Microsoft Forms counts its responses, and which is no student's."""
-    return [column for column in called(sheet.columns, "id") if column.place == 0 and is_form(sheet)]
+    timed = bool(among(sheet.as_saved, [{"completiontime", "starttime"}]))
+    return [c for c in called(sheet.columns, "id") if timed or (c.place == 0 and is_form(sheet))]
 
 
 def is_plain(sheet: Sheet, columns: Columns) -> bool:

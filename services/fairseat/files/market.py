@@ -1,7 +1,9 @@
 """A market as a folder of tables. docs/markets.md describes the folder."""
 
+import gc
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -53,6 +55,18 @@ class Contents(NamedTuple):
     notes: Sequence[Note] = ()
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """All that a read makes is kept, so looking through it for garbage again and again only costs time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def read_market(folder: str | Path, *, max_courses: int = 1) -> Market:
     """Read a market folder, or raise an InputError that lists its problems by file and row.
 
@@ -61,6 +75,7 @@ def read_market(folder: str | Path, *, max_courses: int = 1) -> Market:
     return read_noted_market(folder, max_courses=max_courses)[0]
 
 
+@_without_collecting()
 def read_noted_market(folder: str | Path, *, max_courses: int = 1) -> tuple[Market, Sequence[Note]]:
     """`read_market`, and what the reader decided or set aside."""
     if not 0 <= max_courses <= limits.COURSES_PER_STUDENT:
@@ -75,6 +90,7 @@ def read_noted_market(folder: str | Path, *, max_courses: int = 1) -> tuple[Mark
         raise InputError(*(f"{folder}: {problem}" for problem in field_problems(error))) from error
 
 
+@_without_collecting()
 def read_tables(tables: Tables, *, preferences: bool = True) -> Contents:
     """Read a market's files, wherever they came from. Raises InputError with all that is wrong."""
     sections, roster = read_listings(tables)
@@ -101,11 +117,14 @@ def read_preferences(folder: str | Path) -> dict[str, Preferences]:
     return dict(read_noted_preferences(folder)[0])
 
 
+@_without_collecting()
 def read_noted_preferences(folder: str | Path) -> tuple[Mapping[str, Preferences], Sequence[Note]]:
     """`read_preferences`, and what the reader decided or set aside."""
     tables = Folder(folder).tables()
     # As far as they can be read, the folder's listings make the preferences read as in `read_market`.
     sections, roster = read_listings(replace(tables, problems=Problems()))
+    # Nobody is told of a catalogue's faults here, so they must not excuse a column from being a section.
+    sections.complete = bool(sections.items)
     given = read_all_preferences(tables, Listing(), Listing(), (sections.known(), roster.known()))
     tables.problems.raise_any()
     return _prefixed(Contents(Setup((), None), given), tables.settings).preferences, tables.problems.notes

@@ -1,6 +1,7 @@
 """Whether a table's numbers are ranks or ratings, and what its words are worth."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
 from itertools import compress
@@ -16,7 +17,10 @@ from fairseat.market.errors import InputError, quoted
 from fairseat.market.model import LANGUAGES, Language
 
 _ASKS_FOR_RANKS = re.compile(r"\brank|\border of preference", re.IGNORECASE)
+_ASKS_FOR_RATINGS = re.compile(r"\brat(e|ing)\b|\bhow (much|interested|keen)\b", re.IGNORECASE)
 _SMALL_SCALE = 10
+_TELLING_ORDERS = 5
+"""From so many students who each use 1, 2, 3 and so on once, that is no chance."""
 
 
 def stated_language(source: Source) -> Language | None:
@@ -40,6 +44,8 @@ def language_of(
     could_be_ranks = not any(0 < value < 1 or value > max(sections, _SMALL_SCALE) for value in values)
     if stated == "ratings" and could_be_ranks and _ASKS_FOR_RANKS.search(question):
         cause = f"the table is one of ratings, but {quoted(question)} asks for ranks."
+    elif stated == "choices" and _ASKS_FOR_RATINGS.search(question) and not _ASKS_FOR_RANKS.search(question):
+        cause = f"the table is one of choices, but {quoted(question)} asks for ratings."
     elif stated:
         return stated
     elif not could_be_ranks:
@@ -53,6 +59,27 @@ def language_of(
     else:
         cause = "the numbers could be ranks, where 1 is best, or ratings, where higher is better."
     raise InputError(f"{where}: {cause} Say which with {source.setting('numbers', 'ranks', 'ratings')}.")
+
+
+def refuse_ranks_as_ratings(table: Table, where: str) -> None:
+    """For a matrix or a grid that only its name says to be ratings."""
+    options = table.source.options
+    if options.numbers or options.scale:
+        return
+    given = defaultdict(list)
+    for student, answer in zip(table["student"], table["rating"], strict=True):
+        given[student].append(answer)
+    orders = 0
+    for answers in given.values():
+        values = sorted(filter(None, map(_rough, answers)))
+        if values != list(range(1, len(values) + 1)):
+            return
+        orders += len(values) > 2
+    if orders >= _TELLING_ORDERS:
+        raise InputError(
+            f"{where}: the table is one of ratings, but every row counts 1, 2, 3 and so on, as ranks do. "
+            f"Say which they are with {table.source.setting('numbers', 'ranks', 'ratings')}."
+        )
 
 
 def _rough(number: str) -> float:

@@ -1,7 +1,7 @@
 """From the long table of each language to its students' preferences."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import compress
 from typing import Any
 
@@ -57,7 +57,18 @@ def read_all_preferences(
         problems.add(
             f"{tables.label}: there are {len(given):,} students, and the limit is {limits.STUDENTS:,}."
         )
+    if not known[1]:
+        _note_twins(given, tables)
     return {name: given[name] for name in sorted(given)}
+
+
+def _note_twins(students: Iterable[str], tables: Tables) -> None:
+    """With no roster, a slip in an id makes a new student."""
+    first: dict[str, str] = {}
+    if twins := [(twin, who) for who in students if (twin := first.setdefault(undamaged(who), who)) != who]:
+        one, other = map(quoted, twins[0])
+        more = f", and so are {len(twins) - 1:,} more such pairs" if len(twins) > 1 else ""
+        tables.problems.note(f"{tables.label}: {one} and {other} are taken for two students{more}.")
 
 
 def _one_table(

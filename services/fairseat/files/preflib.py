@@ -31,6 +31,7 @@ class _Order(NamedTuple):
 
 class _Election(NamedTuple):
     names: dict[int, str]
+    name_rows: list[int]
     categories: dict[int, str]
     orders: list[_Order]
     guessed: bool
@@ -42,8 +43,12 @@ def is_preflib(source: Source) -> bool:
 
 def alternatives(source: Source, seats: int) -> Table:
     """The table of courses that gives each alternative this many seats."""
-    names = list(_parse(source, Problems()).names.values())
-    return Table(source, [1] * len(names), {"section": names, "capacity": [str(seats)] * len(names)})
+    election = _parse(source, Problems())
+    names = list(election.names.values())
+    table = Table(source, election.name_rows, {"section": names, "capacity": [str(seats)] * len(names)})
+    if election.guessed:
+        refuse_doubtful_text(table, ["section"], (), Problems())
+    return table
 
 
 def long_table(source: Source, sections: Known, problems: Problems) -> tuple[Language, Table]:
@@ -92,16 +97,20 @@ def _section_ids(
 
 def _parse(source: Source, problems: Problems) -> _Election:
     text, guessed = decode(source)
+    text = text.replace("\xa0", " ")
     lines = [(row, line) for row, line in enumerate(map(clean, re.split(r"\r\n|\r|\n", text)), 1) if line]
     lines = _in_new_style(lines)
     fields: dict[str, dict[int, str]] = defaultdict(dict)
     faults = defaultdict(list)
+    name_rows = {}
     for row, line in lines:
         if found := _FIELD.fullmatch(line[: limits.TEXT_LENGTH * 2]):
             label, number = " ".join(found[1].upper().split()), int(found[2] or 0)
             if found[2] and number in fields[label]:
                 faults[f"{label} {number} is given twice."].append(row)
             fields[label][number] = clean(found[3])
+            if label == "ALTERNATIVE NAME":
+                name_rows[number] = row
     names, categories = fields["ALTERNATIVE NAME"], fields["CATEGORY NAME"]
     if not names:
         raise InputError(f'{source.name}: a PrefLib file needs lines like "# ALTERNATIVE NAME 1: Algebra".')
@@ -130,7 +139,7 @@ def _parse(source: Source, problems: Problems) -> _Election:
             problems.add(
                 f"{source.name}: {label} is {quoted(said)}, but there are {found_here}. Is it cut short?"
             )
-    return _Election(names, categories, orders, guessed)
+    return _Election(names, list(name_rows.values()), categories, orders, guessed)
 
 
 def _in_new_style(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:

@@ -4,11 +4,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cache, partial
 
 from fairseat.files import preflib
-from fairseat.files.answers import Answers, entry_of, find_answers, items, names_answer, nth_choice
-from fairseat.files.header import among, fit, is_form, other_names
+from fairseat.files.answers import (
+    Answers,
+    entry_of,
+    find_answers,
+    items,
+    names_answer,
+    nth_choice,
+    question_of,
+)
+from fairseat.files.header import among, fit, is_form, numbering, other_names
 from fairseat.files.layouts import LAYOUTS
 from fairseat.files.mapping import read_mapped
-from fairseat.files.meaning import language_of, scaled, stated_language
+from fairseat.files.meaning import language_of, refuse_ranks_as_ratings, scaled, stated_language
 from fairseat.files.problems import Problems, listed
 from fairseat.files.responses import counted, names_students, student_column
 from fairseat.files.sheet import Column, Sheet
@@ -60,13 +68,15 @@ def _fit(languages: Sequence[Language], sections: Known, cells: Sequence[str]) -
 def _any_shape(
     sheet: Sheet, languages: Sequence[Language], sections: Known, roster: Known, problems: Problems
 ) -> tuple[Language, Table]:
-    spellings = [spelling for column in sheet.columns for spelling in column.spellings]
+    counter = numbering(sheet)
+    named = [column for column in sheet.columns if column not in counter]
+    spellings = [spelling for column in named for spelling in column.spellings]
     fits = {language: fit(LAYOUTS[language].columns, spellings)[:2] for language in languages}
     best = [language for language in languages if fits[language] == max(fits.values())]
     # "Sections" is a section before it is a bundle.
     best = [language for language in best if LAYOUTS[language].entry == LAYOUTS[best[0]].entry]
     whole = fits[best[0]][0]
-    has_entry = among(sheet.columns, other_names(LAYOUTS[best[0]].entry))
+    has_entry = among(named, other_names(LAYOUTS[best[0]].entry))
     is_wide = any(names_answer(spelling, sections) for spelling in spellings)
     if whole < 2 and (is_wide or not (has_entry and (whole or _vague(sheet)))):
         student = student_column(sheet, roster)
@@ -138,6 +148,8 @@ def _wide(
         comma_locale=sheet.delimiter == ";",
         complete=sheet.complete,
     )
+    if language == "ratings":
+        refuse_ranks_as_ratings(table, sheet.at_header)
     if sheet.guessed:
         refuse_doubtful_text(
             table, layout.columns.ids, sections.titles.keys() | roster.titles.keys(), problems
@@ -170,8 +182,7 @@ def _language(
 ) -> Language:
     source, first = sheet.source, next(iter(answers.columns))
     if answers.shape in ("matrix", "grid"):
-        question = first.heading.partition("[" if "[" in first.heading else " - ")[0].strip()
-        question = question if answers.shape == "grid" else ""
+        question = question_of(first)
         return language_of(source, sheet.at_header, numbers, question, len(answers.columns), problems)
     if source.kind == "bids" or source.options.numbers == "ratings":
         raise InputError(

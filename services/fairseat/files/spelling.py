@@ -69,8 +69,12 @@ class Known:
 
     @cached_property
     def _by_title(self) -> dict[str, str]:
-        titled = [(name, title) for name, title in self.titles.items() if title]
-        return _unique([(text.casefold(), n) for n, title in titled for text in (title, f"{n} {title}")])
+        spellings = (
+            (text.casefold(), name)
+            for name, title in self.titles.items()
+            for text in ((name, title, f"{name} {title}") if title else (name,))
+        )
+        return _unique(set(spellings))
 
 
 def respelled(table: Table, column: str, known: Known, problems: Problems) -> Table:
