@@ -2,18 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 MARKET ?= ../shared/data/umass-scarce
-KERNELS := $(shell grep -rl --include='*.py' -e '^@kernel' -e '^@inner' services)
 
 .PHONY: demo test faults lint kafka schemas benchmark
 
-demo: .venv/product .venv/kernels
+demo: .venv/product
 	@$(BIN)/fairseat demo
 
-test: .venv/tools .venv/kernels
+test: .venv/tools
 	@$(BIN)/python -c "import fairseat.cli.preload"  # Compile once, not in every process.
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
-faults: .venv/tools .venv/kernels
+faults: .venv/tools
 	$(BIN)/python -m tests.faults --schedules 200
 
 lint: .venv/tools
@@ -25,7 +24,7 @@ lint: .venv/tools
 schemas: .venv/product
 	$(BIN)/python -m schemas.generator
 
-benchmark: .venv/product .venv/kernels .venv/peer/installed
+benchmark: .venv/product .venv/peer/installed
 	$(BIN)/python -m benchmarks $(MARKET) --peer-python .venv/peer/bin/python
 
 kafka:
@@ -49,9 +48,4 @@ $(BIN)/python:
 .venv/peer/installed: benchmarks/peer-constraints.txt | $(BIN)/python
 	@$(PYTHON) -m venv .venv/peer
 	@.venv/peer/bin/python -m pip install --quiet --disable-pip-version-check --constraint $< fairpyx
-	@touch $@
-
-# numba renews a cached kernel when its own file changes, but not when a kernel that it calls does.
-.venv/kernels: $(KERNELS) | $(BIN)/python
-	@find services -name '*.nb[ic]' -delete
 	@touch $@

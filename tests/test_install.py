@@ -12,13 +12,11 @@ ROOT = Path(__file__).parents[1]
 
 
 def lend_compiled_kernels(site):
-    """This saves a minute. numba takes a cache as fresh if its source has the same time and size."""
-    for cached in (ROOT / "services").rglob("*.nb[ic]"):
-        source = cached.parents[1] / f"{cached.name.partition('.')[0]}.py"
-        if (installed := site / source.relative_to(ROOT / "services")).exists():
-            shutil.copystat(source, installed)
-            (installed.parent / "__pycache__").mkdir(exist_ok=True)
-            shutil.copy(cached, installed.parent / "__pycache__")
+    """This saves a minute. Compiled code is good wherever the same source is."""
+    for cached in (ROOT / "services").rglob("*.nbc"):
+        lent = site / cached.relative_to(ROOT / "services")
+        lent.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(cached, lent)
 
 
 def test_the_wheel_holds_only_the_package_and_its_demo_runs_outside_the_checkout(tmp_path):

@@ -8,19 +8,23 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from fairseat.market.kernel_cache import KernelCache
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+_KERNEL = {"fastmath": False, "no_cfunc_wrapper": True, "nogil": True}
+_INNER = {"fastmath": False, "no_cfunc_wrapper": True, "_nrt": False}
+
 
 def kernel(function: _Function) -> _Function:
     """Compile with strict IEEE arithmetic, so that every machine gets the same bits."""
-    try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, fastmath=False)(function))
-    except RuntimeError:  # There is no folder that can hold the cache.
-        return cast(_Function, numba.njit(nogil=True, fastmath=False)(function))
+    compiled = numba.njit(**_KERNEL)(function)
+    compiled._cache = KernelCache(function, (_KERNEL, _INNER))
+    return cast(_Function, compiled)
 
 
 def inner(function: _Function) -> _Function:
@@ -28,4 +32,4 @@ def inner(function: _Function) -> _Function:
 
     With no wrapper for Python it compiles sooner, and it counts no references to the arrays that it is given.
     """
-    return cast(_Function, register_jitable(fastmath=False, _nrt=False)(function))
+    return cast(_Function, register_jitable(**_INNER)(function))
