@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from fairseat.market import limits
 from fairseat.market.errors import quoted
 from fairseat.market.model import Model, Section, Student
-from fairseat.market.rules import Catalogue, preference_faults
+from fairseat.market.rules import Catalogue, IndexedCatalogue, preference_faults
 from fairseat.market.valuations import Valuations
 
 _Named = TypeVar("_Named", Section, Student)
@@ -42,13 +42,14 @@ class Market(Model):
             for section in self.sections:
                 if section.credits is None:
                     yield f"section {quoted(section.id)} has no credits, but students have max_credits."
+        catalogue = self.catalogue
         for student in self.students:
-            for fault in preference_faults(self.catalogue, student):
+            for fault in preference_faults(catalogue, student):
                 yield f"student {quoted(student.id)}: {fault.cause}"
 
     @cached_property
     def catalogue(self) -> Catalogue:
-        return {section.id: section for section in self.sections}
+        return IndexedCatalogue({section.id: section for section in self.sections})
 
     @cached_property
     def valuations(self) -> Valuations:

@@ -22,7 +22,7 @@ _Number = TypeVar("_Number", int, float)
 
 def parse_bundle(text: str) -> Bundle:
     """`b + a` as `("a", "b")`. The empty text is the empty bundle."""
-    return tuple(sorted(part.strip() for part in text.split("+"))) if text.strip() else ()
+    return tuple(sorted(map(str.strip, text.split("+")))) if text.strip() else ()
 
 
 def bundle_text(bundle: Iterable[str]) -> str:
@@ -145,7 +145,7 @@ class Preferences(Model):
 
     @model_validator(mode="after")
     def _one_language(self) -> Self:
-        if sum(getattr(self, language) is not None for language in LANGUAGES) != 1:
+        if (self.ratings, self.choices, self.rankings, self.bids).count(None) != len(LANGUAGES) - 1:
             raise ValueError("give exactly one of ratings, choices, rankings and bids")
         return self
 

@@ -1,6 +1,8 @@
 """Which bundles a student can attend, and which preferences make sense in a catalogue."""
 
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
 
@@ -23,6 +25,35 @@ class Fault(NamedTuple):
     cause: str
 
 
+class IndexedCatalogue(dict[str, Section]):
+    """A catalogue that tells a timetable several times faster than a plain one. It must not be changed."""
+
+    @cached_property
+    def footprints(self) -> dict[str, int]:
+        """Bits for each section, of which two sections share one just when they clash or are the same.
+
+        Two meetings overlap when one of them is running as the other starts, so starts are enough.
+        """
+        starts = sorted({(m.day, m.start) for section in self.values() for m in section.meetings})
+        courses: dict[str | int, int] = {}
+        footprints = {}
+        for n, (name, section) in enumerate(self.items()):
+            bits = 1 << len(starts) + courses.setdefault(section.course or n, len(courses))
+            for m in section.meetings:
+                first, last = bisect_left(starts, (m.day, m.start)), bisect_left(starts, (m.day, m.end))
+                bits |= (1 << last) - (1 << first)
+            footprints[name] = bits
+        return footprints
+
+    def has_clash(self, bundle: Bundle) -> bool:
+        footprints, taken = self.footprints, 0
+        for section in bundle:
+            if taken & footprints[section]:
+                return True
+            taken |= footprints[section]
+        return False
+
+
 def clash(a: Section, b: Section) -> str | None:
     """Why nobody can take both sections, if that is so. Back-to-back meetings do not clash."""
     if a.course is not None and a.course == b.course:
@@ -39,15 +70,16 @@ def why_not_a_timetable(catalogue: Catalogue, student: Student, bundle: Bundle) 
     most = limits.COURSES_PER_STUDENT if student.max_courses is None else student.max_courses
     if len(bundle) > most:
         return f"it has {len(bundle)} sections, and the student may take {most}"
-    sections = [catalogue[section] for section in bundle]
-    for a, b in combinations(sections, 2):
-        if a.id == b.id:
-            return f"it holds {quoted(a.id)} twice"
-        if cause := clash(a, b):
-            return cause
-    credits = sum(section.credits or 0.0 for section in sections)
-    if student.max_credits is not None and credits > student.max_credits + CREDIT_SLACK:
-        return f"it has {credits:g} credits, and the student may take {student.max_credits:g}"
+    if not isinstance(catalogue, IndexedCatalogue) or catalogue.has_clash(bundle):
+        for a, b in combinations([catalogue[section] for section in bundle], 2):
+            if a.id == b.id:
+                return f"it holds {quoted(a.id)} twice"
+            if cause := clash(a, b):
+                return cause
+    if student.max_credits is not None:
+        credits = sum([catalogue[section].credits or 0.0 for section in bundle])
+        if credits > student.max_credits + CREDIT_SLACK:
+            return f"it has {credits:g} credits, and the student may take {student.max_credits:g}"
     return None
 
 
@@ -56,14 +88,17 @@ def preference_faults(catalogue: Catalogue, student: Student) -> Iterator[Fault]
     preferences = student.preferences
     if preferences is None:
         return
+    entries, lists_bundles = preferences.entries, preferences.lists_bundles
+    if not lists_bundles and entries.keys() <= catalogue.keys():
+        return
     misses = 0
-    for entry, number in preferences.entries.items():
-        bundle = parse_bundle(entry) if preferences.lists_bundles else (entry,)
+    for entry, number in entries.items():
+        bundle = parse_bundle(entry) if lists_bundles else (entry,)
         if missing := [section for section in bundle if section not in catalogue]:
             # A suggestion takes milliseconds, so only the first few get one.
             misses += 1
             yield Fault(entry, unknown("section", missing[0], catalogue if misses <= _SUGGESTIONS else ()))
         elif not bundle and preferences.bids is not None and number > 0:
             yield Fault(entry, "the empty bundle is worth 0, so it cannot have a bid.")
-        elif preferences.lists_bundles and (cause := why_not_a_timetable(catalogue, student, bundle)):
+        elif lists_bundles and (cause := why_not_a_timetable(catalogue, student, bundle)):
             yield Fault(entry, f"{quoted(entry)} is not a timetable: {cause}.")

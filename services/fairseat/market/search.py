@@ -81,7 +81,7 @@ def _narrow(clashes: Clashes, work: Scratch, depth: int, room: int) -> int:
     for n in range(work.at[depth] + 1, work.ends[depth] if room > 1 else 0):
         option = work.options[depth, n]
         s = work.section[option]
-        if clashes.course[s] == course or clashes.overlap[pattern, clashes.pattern[s]]:
+        if (clashes.course[s] == course) | clashes.overlap[pattern, clashes.pattern[s]]:
             continue
         if clashes.credits[s] <= credits:
             work.options[depth + 1, count] = option
@@ -96,6 +96,43 @@ def _narrow(clashes: Clashes, work: Scratch, depth: int, room: int) -> int:
 
 
 @inner
+def _plain_best(
+    clashes: Clashes, work: Scratch, candidates: int, max_courses: int, max_credits: float
+) -> tuple[int, float]:
+    """Take each candidate in turn that fits. Returns the size and sum if that is surely best, or else -1.
+
+    It is when all that were passed over shared a course with a pick, or all shared a meeting pattern: the
+    picks are then, one for one, at least as good as those of any timetable.
+    """
+    size, by_course, by_pattern, credits = 0, True, True, max_credits
+    for n in range(candidates):
+        if size >= max_courses:
+            break
+        s = work.section[n]
+        course, pattern = clashes.course[s], clashes.pattern[s]
+        same_course = same_pattern = overlaps = False
+        for pick in range(size):
+            other = work.found[pick]
+            overlap = clashes.overlap[clashes.pattern[other], pattern]
+            same_course |= clashes.course[other] == course
+            same_pattern |= overlap & (clashes.pattern[other] == pattern)
+            overlaps |= overlap
+        if same_course | overlaps:
+            by_course &= same_course
+            by_pattern &= same_pattern
+        else:
+            credits -= clashes.credits[s]
+            work.found[size], work.seen[size] = s, n
+            size += 1
+        if credits < 0.0 or not (by_course | by_pattern):
+            return -1, 0.0
+    value = 0.0
+    for pick in range(size - 1, -1, -1):
+        value += work.gain[work.seen[pick]]
+    return size, value
+
+
+@inner
 def best_sum(
     clashes: Clashes, work: Scratch, candidates: int, max_courses: int, max_credits: float
 ) -> tuple[int, float, bool]:
@@ -104,6 +141,9 @@ def best_sum(
     Every candidate must fit `max_credits` alone. Returns the timetable's size, its sum, and whether it is
     proven best, which it is unless the search ran out of steps.
     """
+    size, value = _plain_best(clashes, work, candidates, max_courses, max_credits)
+    if size >= 0:
+        return size, value, True
     for n in range(candidates):
         work.options[0, n] = n
     work.ends[0], work.at[0], work.credits[0] = candidates, 0, max_credits
@@ -118,8 +158,9 @@ def best_sum(
         room, need = rooms[depth], work.need[depth]
         steps += work.ends[depth] - work.at[depth] + 1
         hopeful = work.at[depth] < work.ends[depth]
-        for timed in (False, True):
-            hopeful = hopeful and _bound(clashes, work, timed, depth, room) > need
+        if need >= 0.0:  # No bound is below 0.
+            for timed in (False, True):
+                hopeful = hopeful and _bound(clashes, work, timed, depth, room) > need
         if not hopeful:
             if depth == 0:
                 return size, value, True
@@ -154,10 +195,10 @@ def best_open(tables: Tables, work: Scratch, kind: int, is_open: Flags) -> tuple
             return size, tables.listed_value[b], True
     candidates = int(np.int64(0))  # Not a literal, for which numba would compile the search a second time.
     for entry in range(tables.rated_start[kind], tables.rated_start[kind + 1]):
-        if is_open[tables.rated_section[entry]]:
-            work.section[candidates] = tables.rated_section[entry]
-            work.gain[candidates] = tables.rated_value[entry]
-            candidates += 1
+        # Written always and kept if open, which costs less than a branch that cannot be predicted.
+        work.section[candidates] = tables.rated_section[entry]
+        work.gain[candidates] = tables.rated_value[entry]
+        candidates += is_open[tables.rated_section[entry]]
     return best_sum(tables.clashes, work, candidates, tables.max_courses[kind], tables.max_credits[kind])
 
 

@@ -6,7 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fairseat.market.kernel import Flags, Floats, Ints
-from fairseat.market.model import Meeting, Section
+from fairseat.market.model import Section
+
+_Pattern = frozenset[tuple[str, str, str]]
+"""The day, start and end of each meeting."""
+_MEETINGS_AT_ONCE = 64
 
 
 class Clashes(NamedTuple):
@@ -37,7 +41,7 @@ class Tables(NamedTuple):
     member: Ints
 
 
-def starts(lengths: Sequence[int]) -> Ints:
+def starts(lengths: Sequence[int] | Ints) -> Ints:
     """Where each of several runs begins when they are laid end to end, and where the last one ends."""
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(np.array(lengths, np.int64), out=offsets[1:])
@@ -46,9 +50,10 @@ def starts(lengths: Sequence[int]) -> Ints:
 
 def clashes_of(sections: Sequence[Section]) -> Clashes:
     courses: dict[str | int, int] = {}
-    patterns: dict[frozenset[Meeting], int] = {}
+    patterns: dict[_Pattern, int] = {}
     course = [courses.setdefault(s.course or n, len(courses)) for n, s in enumerate(sections)]
-    pattern = [patterns.setdefault(frozenset(s.meetings), len(patterns)) for s in sections]
+    weeks = [frozenset([(m.day, m.start, m.end) for m in s.meetings]) for s in sections]
+    pattern = [patterns.setdefault(week, len(patterns)) for week in weeks]
     return Clashes(
         np.array(course, np.int64),
         np.array(pattern, np.int64),
@@ -57,14 +62,16 @@ def clashes_of(sections: Sequence[Section]) -> Clashes:
     )
 
 
-def _overlaps(patterns: Sequence[frozenset[Meeting]]) -> Flags:
+def _overlaps(patterns: Sequence[_Pattern]) -> Flags:
     days: dict[str, list[tuple[int, int, int]]] = {}
     for n, meetings in enumerate(patterns):
-        for m in meetings:
-            days.setdefault(m.day, []).append((n, int(m.start.replace(":", "")), int(m.end.replace(":", ""))))
+        for day, opens, closes in meetings:
+            days.setdefault(day, []).append((n, int(opens.replace(":", "")), int(closes.replace(":", ""))))
     overlap = np.zeros((len(patterns), len(patterns)), np.bool_)
     for rows in days.values():
         owner, start, end = np.array(rows).T
-        for n, begins, ends in rows:
-            overlap[n, owner[(start < ends) & (begins < end)]] = True
+        for first in range(0, len(rows), _MEETINGS_AT_ONCE):
+            some = slice(first, first + _MEETINGS_AT_ONCE)
+            one, other = np.nonzero((start < end[some, None]) & (start[some, None] < end))
+            overlap[owner[some][one], owner[other]] = True
     return overlap

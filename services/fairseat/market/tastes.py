@@ -1,61 +1,105 @@
 """The four preference languages, reduced to two forms: valued sections that add up, and valued bundles."""
 
 import math
+import struct
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypeVar
+from itertools import pairwise, repeat
+from operator import itemgetter
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from fairseat.market.kernel import Floats, Ints
 from fairseat.market.model import Section, Student, parse_bundle
 from fairseat.market.rules import CREDIT_SLACK
+from fairseat.market.tables import starts
 
-_Key = TypeVar("_Key")
+# Big-endian bytes of numbers that are not negative sort as the numbers do, and hash and compare quickly.
+SECTION = np.dtype(">i4")
+VALUE = np.dtype(">f8")
 
 
 class Taste(NamedTuple):
-    """All that matters of one student. Students with equal tastes are one type.
+    """All that matters of one student. Students with equal tastes are one type, and types go in this order.
 
     It holds only what the student wants and could be given, with the largest value 1.
     """
 
-    sections: tuple[int, ...] = ()
+    sections: bytes = b""
+    """Rated sections in order of number, each packed as a `SECTION`."""
     bundles: tuple[tuple[int, ...], ...] = ()
-    values: tuple[float, ...] = ()
+    values: bytes = b""
+    """A `VALUE` for each of the sections or bundles."""
     max_courses: int = 0
     max_credits: float = math.inf
 
 
-def taste_of(student: Student, sections: Sequence[Section], offered: Mapping[str, int]) -> Taste:
-    """`offered` gives the number of each section that has seats."""
-    wants = student.preferences
-    if wants is None:
-        return Taste()
-    if wants.lists_bundles:
-        return _listed(wants.entries, wants.rankings is not None, offered)
-
-    given = {offered[s]: number for s, number in wants.entries.items() if number > 0 and s in offered}
-    max_credits = math.inf
-    if student.max_credits is not None:
-        max_credits = student.max_credits + CREDIT_SLACK
-        given = {s: number for s, number in given.items() if (sections[s].credits or 0.0) <= max_credits}
-    max_courses = min(student.course_limit, len(given))
-    if max_courses == 0:
-        return Taste()
-    if wants.choices is not None:
-        given = _lexicographic(given, max_courses)
-    order, top = sorted(given), max(given.values())
-    return Taste(tuple(order), (), tuple([given[s] / top for s in order]), max_courses, max_credits)
+def tastes_of(students: Sequence[Student], sections: Sequence[Section]) -> list[Taste]:
+    offered = {section.id: n for n, section in enumerate(sections) if section.capacity > 0}
+    tastes = _rated(students, sections)
+    for n, taste in enumerate(tastes):
+        if not taste.sections and (wants := students[n].preferences) and wants.lists_bundles:
+            tastes[n] = _listed(wants.entries, wants.rankings is not None, offered)
+    return tastes
 
 
-def _lexicographic(ranks: Mapping[_Key, float], max_courses: int) -> dict[_Key, float]:
+def _rated(students: Sequence[Student], sections: Sequence[Section]) -> list[Taste]:
+    """The tastes of all who gave ratings or choices, at once. The others get the empty taste."""
+    wants = [student.preferences for student in students]
+    max_credits = [math.inf if s.max_credits is None else s.max_credits + CREDIT_SLACK for s in students]
+    given = [(w.ratings or w.choices or {}) if w else {} for w in wants]
+    owner = np.repeat(np.arange(len(students)), np.fromiter(map(len, given), np.int64))
+    number = {section.id: n if section.capacity > 0 else -1 for n, section in enumerate(sections)}
+    section, value = _flattened(given, number)
+    credits = np.array([section.credits or 0.0 for section in sections])
+
+    limit = np.array([s.course_limit if g else 0 for s, g in zip(students, given, strict=True)], np.int64)
+    fits = (limit[owner] > 0) & (credits[section] <= np.array(max_credits)[owner])
+    kept: Ints = np.flatnonzero(fits & (section >= 0) & (value > 0))
+    kept = kept[np.argsort(owner[kept] * len(credits) + section[kept])]
+    section, value, lengths = section[kept], value[kept], np.bincount(owner[kept], minlength=len(students))
+    start, max_courses = starts(lengths), np.minimum(limit, lengths).tolist()
+
+    for n in [n for n, w in enumerate(wants) if w and w.choices]:
+        ranks = value[start[n] : start[n + 1]]
+        ranks[:] = _lexicographic(ranks.tolist(), max_courses[n])
+    value /= np.repeat(np.maximum.reduceat(value, start[:-1][lengths > 0]), lengths[lengths > 0])
+
+    rated, values = _packed(section, SECTION, start), _packed(value, VALUE, start)
+    caps = np.where(lengths > 0, max_credits, math.inf).tolist()
+    return list(map(Taste._make, zip(rated, repeat(()), values, max_courses, caps)))
+
+
+def _flattened(given: Sequence[Mapping[str, float]], number: Mapping[str, int]) -> tuple[Ints, Floats]:
+    """All entries' sections and values. itemgetter and struct take half the time of numpy's own ways."""
+    names: list[str] = []
+    values: list[float] = []
+    for entries in given:
+        names += entries
+        values += entries.values()
+    sections = itemgetter(*names)(number) if len(names) > 1 else [number[name] for name in names]
+    return (
+        np.frombuffer(struct.Struct(f"{len(names)}q").pack(*sections), np.int64),
+        np.frombuffer(struct.Struct(f"{len(names)}d").pack(*values), np.float64),
+    )
+
+
+def _packed(numbers: Ints | Floats, form: np.dtype[Any], start: Ints) -> list[bytes]:
+    whole = numbers.astype(form).tobytes()
+    return [whole[first:last] for first, last in pairwise((start * form.itemsize).tolist())]
+
+
+def _lexicographic(ranks: Sequence[float], max_courses: int) -> list[float]:
     """Values under which one choice outweighs any timetable of worse ones."""
     worse: list[int] = []
     worth = {}
-    for rank, count in sorted(Counter(ranks.values()).items(), reverse=True):
+    for rank, count in sorted(Counter(ranks).items(), reverse=True):
         beaten = sum(worse[-max_courses:])
         # The margin grows with the values, or floating point would lose it on a long list.
         worth[rank] = beaten + 1 + (beaten >> 10)
         worse += [worth[rank]] * count
-    return {key: float(worth[rank]) for key, rank in ranks.items()}
+    return [float(worth[rank]) for rank in ranks]
 
 
 def _listed(entries: Mapping[str, float], ranked: bool, offered: Mapping[str, int]) -> Taste:
@@ -81,4 +125,5 @@ def _listed(entries: Mapping[str, float], ranked: bool, offered: Mapping[str, in
         return Taste()
     kept.sort()
     top = max(given.values())
-    return Taste((), tuple(kept), tuple(given[b] / top for b in kept), max(map(len, kept)))
+    values = np.array([given[b] / top for b in kept], VALUE)
+    return Taste(b"", tuple(kept), values.tobytes(), max(map(len, kept)))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import chain
+from typing import cast
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from fairseat.market.kernel import Flags, Floats, Ints
 from fairseat.market.model import Bundle, Section, Student
 from fairseat.market.search import best_of_each, new_scratch, search
 from fairseat.market.tables import Tables, clashes_of, starts
-from fairseat.market.tastes import Taste, taste_of
+from fairseat.market.tastes import SECTION, VALUE, Taste, tastes_of
 
 
 class Valuations:
@@ -24,18 +24,16 @@ class Valuations:
         self.section_number = {section: n for n, section in enumerate(self.section_ids)}
         self.capacity: Ints = np.array([section.capacity for section in sections], np.int64)
 
-        offered = {section.id: n for n, section in enumerate(sections) if section.capacity > 0}
         met: dict[Taste, int] = {}
-        first_met = [met.setdefault(taste_of(student, sections, offered), len(met)) for student in students]
-        ordered = sorted(met.items())
-        self.tastes = [taste for taste, _ in ordered]
-        self.type_of: Ints = np.argsort([n for _, n in ordered]).astype(np.int64)[first_met]
+        first_met = [met.setdefault(taste, len(met)) for taste in tastes_of(students, sections)]
+        self.tastes = sorted(met)
+        self.type_of: Ints = np.argsort([met[taste] for taste in self.tastes]).astype(np.int64)[first_met]
         self.count: Ints = np.bincount(self.type_of, minlength=len(self.tastes)).astype(np.int64)
         """The students of each type."""
-        self.k = max(1, max((taste.max_courses for taste in self.tastes), default=1))
-        """No timetable has more sections than this."""
 
         self.tables = _tables(sections, self.tastes, self.count, self.capacity)
+        self.k = int(self.tables.max_courses.max(initial=1))
+        """No timetable has more sections than this."""
         self.favourites: Ints = np.full((len(self.tastes), self.k), -1, np.int64)
         """Each type's best timetable, padded with -1."""
         best = np.zeros(len(self.tastes))
@@ -53,9 +51,15 @@ class Valuations:
 
     def bundles(self, rows: Ints) -> list[Bundle]:
         """`bundle` for many rows at once."""
-        ids = np.array([*self.section_ids, None], object)[np.sort(rows, axis=1)]
-        padding = (rows < 0).sum(axis=1).tolist()
-        return [row[skip:] for row, skip in zip(zip(*ids.T.tolist(), strict=True), padding, strict=True)]
+        ids, columns = np.array(self.section_ids, object), np.sort(rows, axis=1).T
+        sizes = sum(columns >= 0, np.zeros(len(rows), np.int8))
+        bundles = np.empty(len(rows), object)
+        bundles.fill(())
+        for size in range(1, len(columns) + 1):
+            chosen = np.flatnonzero(sizes == size)
+            members = ids[columns[-size:, chosen]].tolist()
+            bundles[chosen] = np.fromiter(zip(*members, strict=True), object, len(chosen))
+        return cast(list[Bundle], bundles.tolist())
 
     def best(self, kind: int, is_open: Flags) -> tuple[int, ...]:
         """The type's best timetable among the open sections, in order of number."""
@@ -72,38 +76,49 @@ class Valuations:
 
 def _tables(sections: Sequence[Section], tastes: Sequence[Taste], count: Ints, capacity: Ints) -> Tables:
     """Of two things that a type values equally, the less contested comes first, then the first by id."""
-    lengths = [len(taste.sections) for taste in tastes]
+    lengths = [len(taste.sections) // SECTION.itemsize for taste in tastes]
     kind = np.repeat(np.arange(len(tastes)), lengths)
-    section = np.fromiter(chain.from_iterable(t.sections for t in tastes), np.int64)
-    value: Floats = np.fromiter(chain.from_iterable(t.values for t in tastes if t.sections), np.float64)
+    section = np.frombuffer(b"".join([t.sections for t in tastes]), SECTION).astype(np.int64)
+    value = np.frombuffer(b"".join([t.values for t in tastes if t.sections]), VALUE).astype(np.float64)
+    lists = [
+        (students, list(zip(np.frombuffer(taste.values, VALUE).tolist(), taste.bundles, strict=True)))
+        for taste, students in zip(tastes, count.tolist(), strict=True)
+        if taste.bundles
+    ]
 
     # Whole numbers, so that the sum is the same in any order.
     demand = np.zeros(len(sections), np.int64)
     np.add.at(demand, section, count[kind] * (value * value * 1024).astype(np.int64))
-    for taste, students in zip(tastes, count.tolist(), strict=True):
-        if taste.bundles:
-            worth = {s: v for v, b in sorted(zip(taste.values, taste.bundles, strict=True)) for s in b}
-            demand[list(worth)] += [students * int(v * v * 1024) for v in worth.values()]
-    contest = demand / np.maximum(capacity, 1)
+    for students, valued in lists:
+        worth = {s: v for v, b in sorted(valued) for s in b}
+        demand[list(worth)] += [students * int(v * v * 1024) for v in worth.values()]
+    contest: Floats = demand / np.maximum(capacity, 1)
 
-    order = np.lexsort((contest[section], -value, kind))
+    section, value = _best_first(kind, section, value, contest)
+    contest_of = contest.tolist().__getitem__
     listed = [
         row
-        for taste in tastes
-        if taste.bundles
-        for row in sorted(
-            (-v, math.fsum(contest[list(b)]), b) for v, b in zip(taste.values, taste.bundles, strict=True)
-        )
+        for _, valued in lists
+        for row in sorted((-v, math.fsum(map(contest_of, b)), b) for v, b in valued)
     ]
     return Tables(
         clashes=clashes_of(sections),
         max_courses=np.array([taste.max_courses for taste in tastes], np.int64),
         max_credits=np.array([taste.max_credits for taste in tastes], np.float64),
         rated_start=starts(lengths),
-        rated_section=section[order],
-        rated_value=value[order],
+        rated_section=section,
+        rated_value=value,
         listed_start=starts([len(taste.bundles) for taste in tastes]),
         listed_value=np.array([-v for v, _, _ in listed], np.float64),
         member_start=starts([len(b) for _, _, b in listed]),
         member=np.array([s for _, _, b in listed for s in b], np.int64),
     )
+
+
+def _best_first(kind: Ints, section: Ints, value: Floats, contest: Floats) -> tuple[Ints, Floats]:
+    """The entries by type, falling value, contest and section. One key sorts faster than four."""
+    levels, level = np.unique(-value, return_inverse=True)
+    by_contest = np.argsort(contest, kind="stable")
+    key = (kind * len(levels) + level) * len(contest) + np.argsort(by_contest)[section]
+    rest, place = np.divmod(np.sort(key), len(contest))
+    return by_contest[place], -levels[rest - kind * len(levels)]

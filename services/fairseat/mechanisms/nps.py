@@ -1,19 +1,25 @@
 """NPS: the probabilistic serial rule over whole timetables."""
 
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
+from fairseat.market import limits
 from fairseat.market.kernel import Flags, Floats, Ints, inner, kernel
 from fairseat.market.market import Market
-from fairseat.market.model import Bundle, Capacity
+from fairseat.market.model import Capacity
 from fairseat.market.search import Scratch, best_open, new_scratch
 from fairseat.market.tables import Tables
 from fairseat.market.valuations import Valuations
-from fairseat.mechanisms.odds import Odds, by_student, reserved_seats
+from fairseat.mechanisms.odds import Lottery, Odds, reserved_seats
 
 _INSTANT = 1e-12
 """Sections that run out this close together run out at once."""
+_WORD = 32
+"""The flags that share one integer."""
+_ROW = limits.COURSES_PER_STUDENT
+"""Place n of meal m is written m * _ROW + n."""
 
 
 class Meals(NamedTuple):
@@ -25,6 +31,23 @@ class Meals(NamedTuple):
     probability: Floats
     cut_short: Flags
     """By type: whether one of its searches ran out of steps."""
+
+
+class _Hall(NamedTuple):
+    """Who is eating what."""
+
+    left: Floats
+    is_open: Flags
+    eaters: Ints
+    """By section: how many students."""
+    eating: Ints
+    """By type: its meal."""
+    newest: Ints
+    """By section: its place in the last meal that held it, or -1."""
+    earlier: Ints
+    """By meal and place: that section's place in the meal that held it before, or -1."""
+    hungry: Ints
+    """A bit for each type that needs a new meal."""
 
 
 def nps(market: Market, *, capacity: Capacity = Capacity.STRICT) -> Odds:
@@ -41,84 +64,105 @@ def nps(market: Market, *, capacity: Capacity = Capacity.STRICT) -> Odds:
     values = market.valuations
     reserved = reserved_seats(market, capacity)
     meals = eat(values, np.maximum(values.capacity - reserved, 0))
-    lotteries: list[dict[Bundle, float]] = [{} for _ in values.tastes]
-    rows = zip(meals.kind.tolist(), values.bundles(meals.sections), meals.probability.tolist(), strict=True)
-    for kind, bundle, probability in rows:
-        lotteries[kind][bundle] = probability
+    by_type = _lotteries(values, meals)
+    kinds = values.type_of.tolist()
+    lotteries = {student.id: by_type[kind] for student, kind in zip(market.students, kinds, strict=True)}
     cut_short = tuple(market.students[n].id for n in np.flatnonzero(meals.cut_short[values.type_of]))
-    return Odds("nps", by_student(market, lotteries), reserved, cut_short=cut_short)
+    return Odds("nps", lotteries, reserved, cut_short=cut_short)
+
+
+def _lotteries(values: Valuations, meals: Meals) -> list[Lottery]:
+    """Each type's meals, in order of bundle."""
+    # Padding sorts last within a row, and then wraps round to 0, so that a bundle precedes its extensions.
+    columns = np.sort(meals.sections.astype(np.uint32), axis=1).T + np.uint32(1)
+    # numpy sorts keys of 16 bits by radix, many times faster than wider ones.
+    keys = *columns[::-1], meals.kind & 0xFFFF, meals.kind >> 16
+    order = np.lexsort([key.astype(np.uint16) for key in keys])
+    pairs = zip(values.bundles(meals.sections[order]), meals.probability[order].tolist(), strict=True)
+    return [dict(islice(pairs, count)) for count in np.bincount(meals.kind).tolist()]
 
 
 def eat(values: Valuations, seats: Ints) -> Meals:
+    """The meals in order of their start, and then of type."""
     tables, types = values.tables, len(values.tastes)
     # A meal ends when one of its sections runs out, and each can run out once.
     most = types + len(tables.rated_section) + len(tables.listed_value)
     meals = Meals(
         np.empty(most, np.int64), np.empty((most, values.k), np.int64), np.empty(most), np.zeros(types, bool)
     )
-    served = _eat(tables, new_scratch(), values.count, seats.astype(np.float64), meals)
+    hall = _Hall(
+        left=seats.astype(np.float64),
+        is_open=seats > 0,
+        eaters=np.zeros(len(seats), np.int64),
+        eating=np.full(types, -1, np.int64),
+        newest=np.full(len(seats), -1, np.int64),
+        earlier=np.empty_like(meals.sections),
+        hungry=np.zeros(types // _WORD + 1, np.int64),
+    )
+    served = _eat(tables, new_scratch(), values.count, hall, meals)
     return Meals(meals.kind[:served], meals.sections[:served], meals.probability[:served], meals.cut_short)
 
 
 @kernel
-def _eat(tables: Tables, work: Scratch, count: Ints, left: Floats, meals: Meals) -> int:
+def _eat(tables: Tables, work: Scratch, count: Ints, hall: _Hall, meals: Meals) -> int:
     """Jump from one exhausted section to the next. Until a meal ends, its probability holds its start."""
-    sections, width = meals.sections, meals.sections.shape[1]
-    is_open = np.empty(len(left), np.bool_)
-    for s in range(len(left)):
-        is_open[s] = left[s] > 0
-    eaters = np.zeros(len(left), np.int64)
-    eating = np.full(len(count), -1, np.int64)
+    for kind in range(len(count)):
+        hall.hungry[kind // _WORD] |= 1 << kind % _WORD
     now, served = 0.0, 0
-    while True:
-        for kind in range(len(count)):
-            meal = eating[kind]
-            if meal >= 0:
-                if _is_whole(sections, meal, is_open):
-                    continue
-                meals.probability[meal] = now - meals.probability[meal]
-                _add_eaters(sections, meal, eaters, -count[kind])
-            size, _, proven = best_open(tables, work, kind, is_open)
-            meals.cut_short[kind] |= not proven
-            for n in range(width):
-                sections[served, n] = work.found[n] if n < size else -1
-            meals.kind[served], meals.probability[served], eating[kind] = kind, now, served
-            _add_eaters(sections, served, eaters, count[kind])
-            served += 1
-        now += _until_one_runs_out(left, eaters, is_open)
-        if now >= 1.0 - _INSTANT:
-            for meal in eating:
-                meals.probability[meal] = 1.0 - meals.probability[meal]
-            return served
+    while now < 1.0 - _INSTANT:
+        for word in range(len(hall.hungry)):
+            kind = word * _WORD
+            while hall.hungry[word]:
+                if hall.hungry[word] & 1:
+                    size, _, proven = best_open(tables, work, kind, hall.is_open)
+                    meals.cut_short[kind] |= not proven
+                    meals.kind[served] = kind
+                    _serve(hall, meals, served, work.found, size, count[kind], now)
+                    served += 1
+                hall.hungry[word] >>= 1
+                kind += 1
+        now += _until_one_runs_out(hall, meals.kind)
+    for meal in hall.eating:
+        meals.probability[meal] = 1.0 - meals.probability[meal]
+    return served
 
 
 @inner
-def _is_whole(sections: Ints, meal: int, is_open: Flags) -> bool:
-    for n in range(sections.shape[1]):
-        s = sections[meal, n]
-        if s < 0:
-            break
-        if not is_open[s]:
-            return False
-    return True
+def _serve(hall: _Hall, meals: Meals, meal: int, found: Ints, size: int, students: int, now: float) -> None:
+    """End the type's meal, if it has one, and start this one with the sections found."""
+    width, kind = meals.sections.shape[1], meals.kind[meal]
+    ended = hall.eating[kind]
+    if ended >= 0:
+        meals.probability[ended] = now - meals.probability[ended]
+        for n in range(width):
+            if meals.sections[ended, n] >= 0:
+                hall.eaters[meals.sections[ended, n]] -= students
+    meals.probability[meal], hall.eating[kind] = now, meal
+    for n in range(width):
+        s = meals.sections[meal, n] = found[n] if n < size else -1
+        if s >= 0:
+            hall.eaters[s] += students
+            hall.earlier[meal, n], hall.newest[s] = hall.newest[s], meal * _ROW + n
 
 
 @inner
-def _add_eaters(sections: Ints, meal: int, eaters: Ints, students: int) -> None:
-    for n in range(sections.shape[1]):
-        if sections[meal, n] >= 0:
-            eaters[sections[meal, n]] += students
-
-
-@inner
-def _until_one_runs_out(left: Floats, eaters: Ints, is_open: Flags) -> float:
-    """Eat until then, close what ran out, and return how long it took."""
+def _until_one_runs_out(hall: _Hall, kind_of: Ints) -> float:
+    """Eat until then, close what ran out, mark the types that were eating it, and return how long it took."""
+    left, eaters = hall.left, hall.eaters
     wait = 1.0
     for s in range(len(left)):
-        if eaters[s]:
-            wait = min(wait, left[s] / eaters[s])
+        if eaters[s] and left[s] / eaters[s] < wait:
+            wait = left[s] / eaters[s]
     for s in range(len(left)):
         if eaters[s]:
-            is_open[s] = left[s] / eaters[s] > wait + _INSTANT
+            if left[s] / eaters[s] <= wait + _INSTANT:
+                hall.is_open[s] = False
+                place = hall.newest[s]
+                while place >= 0:
+                    meal = place // _ROW
+                    kind = kind_of[meal]
+                    if hall.eating[kind] == meal:
+                        hall.hungry[kind // _WORD] |= 1 << kind % _WORD
+                    place = hall.earlier[meal, place % _ROW]
             left[s] -= wait * eaters[s]
     return wait
