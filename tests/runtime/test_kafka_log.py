@@ -201,6 +201,36 @@ async def test_a_new_writer_ends_the_commit_that_its_predecessor_left_open(setti
         assert values(await everything(log, ROUNDS)) == [b"whole"]
 
 
+async def test_a_new_writer_aborts_a_commit_that_the_broker_has_lost_track_of_and_spares_a_rivals(settings):
+    def verifying(admin, value):
+        config = {"transaction.partition.verification.enable": value}
+        return admin.alter_configs([ConfigResource(ConfigResourceType.BROKER, "0", config)])
+
+    async def leave_hanging():
+        async with foreign(settings, transactional_id=settings.prefix + "w") as old:
+            old._txn_manager.maybe_add_partition_to_txn = lambda _: None  # The coordinator is never told.
+            await old.begin_transaction()
+            await old.send_and_wait(settings.prefix + ROUNDS, b"half")
+
+    async with (
+        open_kafka_log(settings) as log,
+        administrator(settings) as admin,
+        foreign(settings, transactional_id=settings.prefix + "rival") as rival,
+    ):
+        await verifying(admin, "false")
+        try:
+            await asyncio.sleep(1)
+            await leave_hanging()
+        finally:
+            await verifying(admin, "true")
+        await rival.begin_transaction()
+        await rival.send_and_wait(settings.prefix + ROUNDS, b"rival")
+        async with log.writer("w", [ROUNDS, COMMANDS]) as writer:
+            await rival.commit_transaction()
+            await writer.commit(messages(ROUNDS, b"whole"))
+        assert values(await everything(log, ROUNDS)) == [b"rival", b"whole"]
+
+
 async def test_a_commit_with_one_refused_batch_leaves_nothing(settings):
     async with open_kafka_log(settings) as log, administrator(settings) as admin:
         tight = SOUND | {"max.message.bytes": "1000"}

@@ -34,6 +34,7 @@ SEALED = [
 
 class Hopeless:
     service, name, topics, failed = "mechanism", "solve", (Topic.ROUNDS, Topic.ODDS), lifecycle.SolveFailed
+    writes = (Topic.ODDS, Topic.NOTICES)
 
     def is_due(self, round_):
         return round_.state == State.SEALED
@@ -58,9 +59,9 @@ def test_it_publishes_only_if_the_round_has_not_moved_on(tmp_path, meanwhile, pu
             fence = log.writer
 
             @asynccontextmanager
-            async def stalled(name):
+            async def stalled(name, topics):
                 await log.append(messages_of(meanwhile))
-                async with fence(name) as writer:
+                async with fence(name, topics) as writer:
                     try:
                         yield writer
                     finally:

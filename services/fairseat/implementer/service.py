@@ -26,6 +26,7 @@ async def run_implementer(context: Context, children: Children, relays: Sequence
 class _Drawing:
     service, name = "implementer", "draw"
     topics: Collection[Topic] = (Topic.ROUNDS, Topic.SECRETS, Topic.ODDS, Topic.DRAWS)
+    writes: Collection[Topic] = (Topic.DRAWS, Topic.RESULTS, Topic.NOTICES)
     failed: type[lifecycle.Failure] = lifecycle.DrawFailed
 
     def __init__(self, context: Context, children: Children, relays: Sequence[str]) -> None:

@@ -24,6 +24,7 @@ SERVICE = "intake"
 
 _OWN = (Topic.ROUNDS, Topic.SECRETS)
 _WORKERS = (Topic.ODDS, Topic.DRAWS)
+_WRITES = (*_OWN, Topic.VERDICTS, Topic.NOTICES, Topic.DEAD_LETTERS)
 _POLL_SECONDS = 0.1
 _RECORDS_PER_COMMIT = 1_000
 _BARRIER_PAUSE_MS = 5_000
@@ -40,7 +41,7 @@ async def _stand_by_then_lead(context: Context) -> None:
             while not share.owns(SERVICE):
                 await follower.step(_POLL_SECONDS)
         # Fence first and read after: nothing that the last leader did can then be missed.
-        async with context.log.writer(SERVICE) as writer:
+        async with context.log.writer(SERVICE, _WRITES) as writer:
             async with follower.reading(_OWN):
                 await follower.catch_up()
             # Commands are read from the start, since the checkpoint may lie between the parts of one.

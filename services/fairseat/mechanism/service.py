@@ -24,6 +24,7 @@ async def run_mechanism(context: Context, children: Children) -> None:
 class _Solving:
     service, name = "mechanism", "solve"
     topics: Collection[Topic] = (Topic.ROUNDS, Topic.ODDS, Topic.DRAWS)
+    writes: Collection[Topic] = (Topic.ODDS, Topic.NOTICES)
     failed: type[lifecycle.Failure] = lifecycle.SolveFailed
 
     def __init__(self, context: Context, children: Children) -> None:

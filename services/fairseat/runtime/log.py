@@ -120,8 +120,11 @@ class Log(Protocol):
     ) -> AbstractAsyncContextManager[Reader]:
         """Read every partition of `topics`, from its start or from just after the given offset."""
 
-    def writer(self, name: str) -> AbstractAsyncContextManager[Writer]:
-        """Fence every earlier writer of this name, and end any commit that one left unfinished."""
+    def writer(self, name: str, topics: Collection[Topic] = ()) -> AbstractAsyncContextManager[Writer]:
+        """Fence every earlier writer of this name, and end any commit that one left unfinished.
+
+        On `topics`, that includes a commit of which the log itself has lost track.
+        """
 
     def share(self, group: str) -> AbstractAsyncContextManager[Share]:
         """Join a group whose live members divide all keys among them."""

@@ -109,7 +109,7 @@ class _SqliteLog:
         yield _Reader(self, starts)
 
     @asynccontextmanager
-    async def writer(self, name: str) -> AsyncIterator[Writer]:
+    async def writer(self, name: str, topics: Collection[Topic] = ()) -> AsyncIterator[Writer]:
         yield _Writer(self, name, await self.writes.run(lambda db: next_epoch(db, name)))
 
     @asynccontextmanager

@@ -23,6 +23,7 @@ class Stage(Protocol):
     service: str
     name: str
     topics: Collection[Topic]
+    writes: Collection[Topic]
     failed: type[Failure]
 
     def is_due(self, round_: Round) -> bool:
@@ -107,7 +108,7 @@ class Worker:
         stage, events = self._stage, job.task.result()
         messages = await asyncio.to_thread(messages_of, events)
         # Fence first and read after: then either a rival's commit is seen here, or it can no longer happen.
-        async with self._context.log.writer(f"{stage.service}.{round_.id}") as writer:
+        async with self._context.log.writer(f"{stage.service}.{round_.id}", stage.writes) as writer:
             await self._follower.catch_up()
             if not self._is_wanted(round_, job):
                 return

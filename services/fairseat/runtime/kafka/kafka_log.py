@@ -58,8 +58,8 @@ class _KafkaLog:
     ) -> AbstractAsyncContextManager[Reader]:
         return open_reader(self._cluster, topics, after or {})
 
-    def writer(self, name: str) -> AbstractAsyncContextManager[Writer]:
-        return open_writer(self._cluster, name)
+    def writer(self, name: str, topics: Collection[Topic] = ()) -> AbstractAsyncContextManager[Writer]:
+        return open_writer(self._cluster, name, topics)
 
     def share(self, group: str) -> AbstractAsyncContextManager[Share]:
         return open_share(self._cluster, group)

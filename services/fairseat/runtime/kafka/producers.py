@@ -1,16 +1,16 @@
 """Appending to Kafka: plainly, or in the transactions of a fenced writer."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple
 
-from aiokafka import AIOKafkaProducer
+from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.partitioner import murmur2
 
 from fairseat.events.topics import Topic
 from fairseat.runtime.kafka.clients import Renewable, abandon, answering, forget, started
-from fairseat.runtime.kafka.cluster import Cluster
+from fairseat.runtime.kafka.cluster import Cluster, Mark
 from fairseat.runtime.kafka.topic_rules import MAX_BATCH_BYTES
 from fairseat.runtime.log import LogError, Message, Record, Writer, checked_key
 
@@ -65,7 +65,7 @@ class Appender:
 
 
 @asynccontextmanager
-async def open_writer(cluster: Cluster, name: str) -> AsyncIterator[Writer]:
+async def open_writer(cluster: Cluster, name: str, topics: Collection[Topic]) -> AsyncIterator[Writer]:
     name = cluster.name(name)
     async with answering(f"write as {name}", cluster.patience):
         producer = await started(
@@ -73,6 +73,8 @@ async def open_writer(cluster: Cluster, name: str) -> AsyncIterator[Writer]:
         )
     writer = _Writer(cluster, name, producer)
     try:
+        if topics:
+            await writer.abort_hanging(topics)
         yield writer
     finally:
         await writer.close()
@@ -85,6 +87,23 @@ class _Writer:
         self._producer = producer
         self._turn = asyncio.Lock()
         self._spent: LogError | None = None
+
+    async def abort_hanging(self, topics: Collection[Topic]) -> None:
+        """Abort what an earlier writer of this name left open in a partition, unknown to the coordinator.
+
+        A broker that crashes can record a transaction as aborted and never mark its partitions. Fencing then
+        does nothing: readers wait for ever, and this writer's first commit would commit those records too.
+        An empty transaction that names the partitions gets them marked, and touches no other writer's.
+        """
+        cluster, producer = self._cluster, self._producer
+        stable, end = await asyncio.gather(*(cluster.offsets(topics, at) for at in (Mark.STABLE, Mark.END)))
+        if held := [place for place, offset in stable.items() if offset < end.get(place, 0)]:
+            async with answering(f"write as {self._name}", cluster.patience):
+                await producer.begin_transaction()
+                for topic, partition in held:
+                    place = TopicPartition(cluster.name(topic), partition)
+                    producer._txn_manager.maybe_add_partition_to_txn(place)
+                await producer.abort_transaction()
 
     async def commit(self, messages: Sequence[Message]) -> None:
         async with self._turn:
