@@ -8,7 +8,7 @@ import typer
 
 from fairseat.audit.outcome import TIME_LIMIT
 from fairseat.cli import options
-from fairseat.cli.console import say, warn, working
+from fairseat.cli.console import say, told, warn, working
 from fairseat.market.errors import InputError
 from fairseat.market.model import LANGUAGES, Capacity
 
@@ -29,10 +29,10 @@ def compare(
     """
     from fairseat.audit.comparison import Failure, Settings, compared
     from fairseat.cli.compare_table import as_csv, as_text, order_only_warning
-    from fairseat.files.market import read_market
+    from fairseat.files.market import read_noted_market
     from fairseat.files.writing import check_writable, write_file
 
-    market = read_market(folder, max_courses=max_courses)
+    market = told(*read_noted_market(folder, max_courses=max_courses))
     if out is not None:
         if out.resolve().parent == folder.resolve() and out.stem.lower() in (
             "courses",

@@ -1,11 +1,16 @@
 """What the command prints. Users' text is never read as markup."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+from fairseat.files.problems import Note
+
+_Read = TypeVar("_Read")
 
 
 def say(text: str = "") -> None:
@@ -14,6 +19,13 @@ def say(text: str = "") -> None:
 
 def warn(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
+
+
+def told(read: _Read, notes: Iterable[Note]) -> _Read:
+    """What was read, once the reader's notes on it have been shown."""
+    for note in notes:
+        warn(f"Note: {note.text}")
+    return read
 
 
 def count(number: int, noun: str) -> str:

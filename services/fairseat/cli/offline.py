@@ -2,7 +2,7 @@
 
 import secrets
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
@@ -15,9 +15,10 @@ from fairseat.audit.solving import chosen, solve
 from fairseat.audit.terms import Mechanism
 from fairseat.audit.warm_up import warm_up
 from fairseat.cli import options
-from fairseat.cli.console import count, say, warn, working
+from fairseat.cli.console import count, say, told, warn, working
 from fairseat.cli.summary import summary
-from fairseat.files.market import read_market
+from fairseat.files.market import read_noted_market
+from fairseat.files.problems import Note, tallies
 from fairseat.files.results import check_result_folder, write_result
 from fairseat.files.writing import check_writable, csv_lines, write_file
 from fairseat.lottery.draw import Drum
@@ -39,11 +40,12 @@ def allocate(
 ) -> None:
     """Find the odds for a market, draw the seats, and write the results."""
     mechanism = mechanism.keeping(floor)
-    market = _read(folder, max_courses)
+    market, notes = _read(folder, max_courses)
     check_result_folder(out)
     with _solving(market, mechanism) as show:
         outcome = stages.allocate(market, mechanism, capacity, seed, time_limit, _shown(show), floor)
-    write_result(outcome, out)
+    report = outcome.report.model_copy(update={"reading": tallies(notes)})
+    write_result(outcome.model_copy(update={"report": report}), out)
     say(summary(outcome.report, out, outcome.below_floor))
 
 
@@ -60,7 +62,7 @@ def simulate(
 ) -> None:
     """Find the odds once and draw many times. Writes draw,student,bundle."""
     mechanism = mechanism.keeping(floor)
-    market = _read(folder, max_courses)
+    market, _ = _read(folder, max_courses)
     if out.resolve().parent == folder.resolve() and out.stem.lower() in ("courses", "students", *LANGUAGES):
         raise InputError(f"{out} is a file of the market. Choose another --out.")
     check_writable(out, folder=False)
@@ -92,7 +94,7 @@ def simulate(
 
 def check(folder: options.MarketFolder, max_courses: options.MaxCourses = 1) -> None:
     """Read a market and list every problem in it. Writes nothing."""
-    market = _read(folder, max_courses)
+    market, _ = _read(folder, max_courses)
     languages = Counter(
         s.preferences.language if s.preferences else "no preferences" for s in market.students
     )
@@ -104,11 +106,12 @@ def check(folder: options.MarketFolder, max_courses: options.MaxCourses = 1) -> 
     )
 
 
-def _read(folder: Path, max_courses: int) -> Market:
-    market = read_market(folder, max_courses=max_courses)
+def _read(folder: Path, max_courses: int) -> tuple[Market, Sequence[Note]]:
+    market, notes = read_noted_market(folder, max_courses=max_courses)
+    told(market, notes)
     if not any(student.preferences for student in market.students):
         raise InputError(f"{folder}: no student has given any preferences.")
-    return market
+    return market, notes
 
 
 @contextmanager

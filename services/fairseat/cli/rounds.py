@@ -15,16 +15,16 @@ from fairseat.audit.outcome import TIME_LIMIT
 from fairseat.audit.terms import CeremonySource, CommitSource, Mechanism, SeedSource
 from fairseat.cli import options
 from fairseat.cli.client import Client, new_id, no_result
-from fairseat.cli.console import count, rows, say, warn, working
+from fairseat.cli.console import count, rows, say, told, warn, working
 from fairseat.cli.options import Data, RoundName, Token, Url, option
 from fairseat.cli.summary import summary
 from fairseat.events import commands
 from fairseat.events.history import State
 from fairseat.events.status import RoundStatus
 from fairseat.events.submissions import Sender, Submission, Verdict, Withdrawal
-from fairseat.files.market import read_preferences, read_setup
+from fairseat.files.market import read_noted_preferences, read_noted_setup
 from fairseat.files.results import check_result_folder, write_result
-from fairseat.files.writing import check_writable, write_folder
+from fairseat.files.writing import DEVICE, check_writable, write_folder
 from fairseat.market.errors import InputError, quoted
 from fairseat.market.model import Capacity
 
@@ -70,7 +70,7 @@ def open_round(
     if (seed_source == SeedSource.CEREMONY) != (ceremony is not None):
         raise InputError("--seed-source ceremony goes with --ceremony, which names the public value to come.")
     mechanism = mechanism.keeping(floor)
-    setup = read_setup(folder)
+    setup = told(*read_noted_setup(folder))
     command = commands.OpenRound(
         id=new_id(),
         round=name,
@@ -99,7 +99,7 @@ def submit(
     data: Data = options.DATA,
 ) -> None:
     """Send a folder's preferences. Each replaces what that student sent before."""
-    wanted = read_preferences(folder)
+    wanted = told(*read_noted_preferences(folder))
     events = [Submission(id=new_id(), round=name, student=s, preferences=p) for s, p in wanted.items()]
     client = Client(url, token, data)
     if (folder / "students.csv").exists() and client.status(name).roster is None:
@@ -228,8 +228,9 @@ def _send(
 def _file_name(student: str) -> str:
     """The id as it is where that is safe. Some disks ignore letter case, so capitals bring in a digest."""
     name = quote(student, safe="@")
-    if name != name.lower() or name.startswith(".") or len(name) > _LONGEST_NAME:
-        name = f"{name.lstrip('.')[:_LONGEST_NAME]}~{digest('file', student)[:8]}"
+    if name != name.lower() or name.startswith(".") or len(name) > _LONGEST_NAME or DEVICE.match(name):
+        hint = DEVICE.sub(r"\1_", name.lstrip("."))
+        name = f"{hint[:_LONGEST_NAME]}~{digest('file', student)[:8]}"
     return f"{name}.json"
 
 

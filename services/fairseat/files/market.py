@@ -1,10 +1,11 @@
 """A market as a folder of tables. docs/markets.md describes the folder."""
 
 import gc
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
+from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,21 +18,25 @@ from fairseat.files.meetings import meetings_text
 from fairseat.files.preferences import read_all_preferences
 from fairseat.files.problems import Note, Problems
 from fairseat.files.settings import KINDS, Settings
-from fairseat.files.writing import csv_text, write_folder
+from fairseat.files.writing import data_cell, write_folder
 from fairseat.market import limits
 from fairseat.market.errors import InputError, field_problems, quoted
 from fairseat.market.market import Market
-from fairseat.market.model import Language, Preferences, Section, Student, bundle_text, parse_bundle
+from fairseat.market.model import Preferences, Section, Student, bundle_text, parse_bundle
 
 __all__ = [
     "Contents",
     "Setup",
+    "contents_of",
     "read_market",
     "read_noted_market",
     "read_noted_preferences",
+    "read_noted_setup",
     "read_preferences",
     "read_setup",
     "read_tables",
+    "table_texts",
+    "with_a_row",
     "write_contents",
     "write_market",
 ]
@@ -106,7 +111,13 @@ def read_tables(tables: Tables, *, preferences: bool = True) -> Contents:
 
 def read_setup(folder: str | Path) -> Setup:
     """Read a folder's sections and roster, and none of its preferences. Raises InputError."""
-    return read_tables(Folder(folder).tables(), preferences=False).setup
+    return read_noted_setup(folder)[0]
+
+
+def read_noted_setup(folder: str | Path) -> tuple[Setup, Sequence[Note]]:
+    """`read_setup`, and what the reader decided or set aside."""
+    setup, _, notes = read_tables(Folder(folder).tables(), preferences=False)
+    return setup, notes
 
 
 def read_preferences(folder: str | Path) -> dict[str, Preferences]:
@@ -157,40 +168,64 @@ def write_market(market: Market, folder: str | Path) -> None:
     the week, text trimmed, and attribute names in lower case. Raises InputError if the folder cannot be
     written, or holds a table of another market that would be read along with this one.
     """
-    given = {student.id: student.preferences for student in market.students if student.preferences}
-    write_contents(Contents(Setup(market.sections, market.students or None), given), folder)
+    write_contents(contents_of(market.sections, market.students), folder)
 
 
 def write_contents(contents: Contents, folder: str | Path) -> None:
     """As `write_market`, but with no students.csv unless there is a roster."""
-    sections, roster = contents.setup
-    tables = {"courses": _table(["section", "capacity"], list(map(_section_row, sections)))}
-    if roster:
-        tables["students"] = _table(["student"], list(map(_student_row, roster)))
-    rows = defaultdict(list)
-    for language, row in _preference_rows(contents):
-        rows[language].append(row)
-    tables |= {language: _table(LAYOUTS[language].header, rows[language]) for language in rows}
-    files = {f"{kind}.csv": text for kind, text in tables.items()}
+    files = table_texts(contents)
     if Path(folder).is_dir():
         existing = Folder(folder)
         # Beside a table in one of the languages, one of "preferences" is not read.
-        kinds = [kind for kind in KINDS if kind != "preferences" or not rows]
+        kinds = [kind for kind in KINDS if kind != "preferences" or not contents.preferences]
         found = [name for kind in kinds for name in existing.files(kind)] + existing.settings_files()
         if stale := [name for name in found if name not in files]:
             raise InputError(f"cannot write {folder}: its {quoted(stale[0])} belongs to another market.")
     write_folder(folder, files)
 
 
-def _table(required: Sequence[str], rows: Sequence[_Row]) -> str:
-    """CSV without the optional columns that nobody fills."""
+def contents_of(sections: Iterable[Section], students: Iterable[Student]) -> Contents:
+    roster = tuple(students)
+    given = {student.id: student.preferences for student in roster if student.preferences}
+    return Contents(Setup(tuple(sections), roster or None), given)
+
+
+def table_texts(contents: Contents, line_end: str = "\n") -> dict[str, str]:
+    """The CSV files of a market's folder, by name."""
+    sections, roster = contents.setup
+    tables = {"courses": _listing(["section", "capacity"], list(map(_section_row, sections)))}
+    if roster:
+        tables["students"] = _listing(["student"], list(map(_student_row, roster)))
+    for student, preferences in contents.preferences.items():
+        wants = with_a_row(preferences, sections[0].id)
+        if wants.language not in tables:
+            tables[wants.language] = [LAYOUTS[wants.language].header]
+        tables[wants.language] += _preference_rows(student, wants)
+
+    @cache
+    def written(cell: object) -> str:
+        return data_cell(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+
+    return {
+        f"{kind}.csv": "".join(",".join(map(written, row)) + line_end for row in rows)
+        for kind, rows in tables.items()
+    }
+
+
+def with_a_row(wants: Preferences, section: str) -> Preferences:
+    """Without a row, a student who wants nothing would be read as one who never answered."""
+    if wants.entries:
+        return wants
+    if wants.lists_bundles:
+        return Preferences(bids={"": 0}) if wants.language == "bids" else Preferences(rankings={"": 1})
+    return Preferences(ratings={section: 0})
+
+
+def _listing(required: Sequence[str], rows: Sequence[_Row]) -> list[Sequence[object]]:
+    """A header and its rows, without the optional columns that nobody fills."""
     filled = {column for row in rows for column, cell in row.items() if cell not in (None, "")}
     columns = dict.fromkeys([*required, *(column for row in rows for column in row if column in filled)])
-    return csv_text(list(columns), ([_short(row.get(column)) for column in columns] for row in rows))
-
-
-def _short(cell: object) -> object:
-    return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
+    return [list(columns), *([row.get(column) for column in columns] for row in rows)]
 
 
 def _section_row(section: Section) -> _Row:
@@ -211,14 +246,9 @@ def _student_row(student: Student) -> _Row:
     }
 
 
-def _preference_rows(contents: Contents) -> Iterator[tuple[Language, _Row]]:
-    for student, preferences in contents.preferences.items():
-        language, entries = preferences.language, preferences.entries
-        # Without a row, a student who wants nothing would be read as one who never answered.
-        if not entries and preferences.lists_bundles:
-            entries = {"": 1 if language == "rankings" else 0}
-        elif not entries:
-            language, entries = "ratings", {contents.setup.sections[0].id: 0}
-        layout = LAYOUTS[language]
-        for entry, number in entries.items():
-            yield language, {"student": student, layout.entry: entry, layout.number: number}
+def _preference_rows(student: str, wants: Preferences) -> list[Sequence[object]]:
+    """The best first."""
+    layout = LAYOUTS[wants.language]
+    in_order = itemgetter(*map(("student", layout.entry, layout.number).index, layout.header))
+    entries = sorted(sorted(wants.entries.items()), key=itemgetter(1), reverse=layout.number != "rank")
+    return [in_order((student, entry, number)) for entry, number in entries]

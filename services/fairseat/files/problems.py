@@ -24,6 +24,15 @@ class Note(NamedTuple):
     number: int = 0
 
 
+def tallies(notes: Iterable[Note]) -> dict[str, int]:
+    """How much of each kind the reader set aside or repaired."""
+    totals: dict[str, int] = {}
+    for note in notes:
+        if note.tally is not None:
+            totals[note.tally] = totals.get(note.tally, 0) + note.number
+    return totals
+
+
 class Problems:
     """Problems and notes in the order found. One cause is one message, however many rows it touches."""
 

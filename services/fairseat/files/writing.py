@@ -20,6 +20,9 @@ BYTE_ORDER_MARK = "\ufeff"
 FORMULA = re.compile(r"'*[=+\-@\t\r]")
 """The start of a cell that is written behind one more apostrophe, which the reader takes off."""
 
+DEVICE = re.compile(r"\A(con|prn|aux|nul|com[0-9]|lpt[0-9])(\.|\Z)", re.IGNORECASE)
+"""The start of a name that Windows takes for a device, whatever follows its first dot."""
+
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 _LIST = ".fairseat-files"
 _LEFT_BY_DESKTOPS = {".DS_Store", "Thumbs.db", "desktop.ini"}

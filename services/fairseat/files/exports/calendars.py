@@ -14,6 +14,7 @@ from fairseat.files.exports.lists import WEEK, natural_order, weekly
 from fairseat.files.exports.result import Result
 from fairseat.files.exports.sheets import Sheet, csv_bytes
 from fairseat.files.exports.term import Term
+from fairseat.files.writing import DEVICE
 
 _BEGIN, _END = b"BEGIN:VEVENT\r\n", b"END:VCALENDAR\r\n"
 _DAY = timedelta(days=1)
@@ -21,7 +22,6 @@ _BREAKS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
 
 _LONGEST_NAME = 40
 _PLAIN_NAME = re.compile(rf"[a-z0-9][a-z0-9._@-]{{0,{_LONGEST_NAME - 1}}}")
-_DEVICE = re.compile(r"(con|prn|aux|nul|com[0-9]|lpt[0-9])(\.|\Z)")
 
 _Events = dict[str, bytes]
 """Events without their first line and UID, each under a key that stays the same from export to export."""
@@ -52,7 +52,7 @@ def file_name(student: str) -> str:
 
     It depends on no other student, so it never passes from one student to another between exports.
     """
-    if _PLAIN_NAME.fullmatch(student) and not _DEVICE.match(student):
+    if _PLAIN_NAME.fullmatch(student) and not DEVICE.match(student):
         return f"{student}.ics"
     letters = normalize("NFKD", student).encode("ascii", "ignore").decode()
     hint = "_".join(re.findall("[A-Za-z0-9]+", letters))[:_LONGEST_NAME] or "student"
