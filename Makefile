@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
-MARKET ?= ../shared/data/umass-scarce
+SHARED ?= ../shared
 
 .PHONY: demo test faults lint kafka schemas benchmark
 
@@ -25,7 +25,7 @@ schemas: .venv/product
 	$(BIN)/python -m schemas.generator
 
 benchmark: .venv/product .venv/peer/installed
-	$(BIN)/python -m benchmarks $(MARKET) --peer-python .venv/peer/bin/python
+	$(BIN)/python -m benchmarks $(SHARED) $(PARTS)
 
 kafka:
 	$(PYTHON) deploy/kafka/local_kafka.py

@@ -1,62 +1,34 @@
-"""Prints the time and peak memory of each stage on a market of ratings, beside fairpyx's TTC_function."""
+"""Runs fairseat beside its peers and baselines, and prints the ratios as Markdown tables."""
 
 import argparse
-import json
-import multiprocessing
-import subprocess
+import tempfile
 from pathlib import Path
 
-from benchmarks import stages
-from fairseat import InputError, Market, read_market
-from fairseat.market.rules import clash
-
-_BEST = 1000
-
-
-def peer(market: Market, python: str) -> stages.Row:
-    """It gets the same limits and clashes, and ratings scaled so that a best timetable is worth 1,000."""
-    values, sections = market.valuations, market.sections
-    worth = {
-        student.id: {s.id: _BEST * values.value(kind, [n]) for n, s in enumerate(sections)}
-        for student, kind in zip(market.students, values.type_of, strict=True)
-    }
-    instance = {
-        "valuations": worth,
-        "max_courses": {student.id: student.course_limit for student in market.students},
-        "seats": {section.id: section.capacity for section in sections},
-        "unwanted": {student: [s for s, value in row.items() if not value] for student, row in worth.items()},
-        "clashes": {a.id: [b.id for b in sections if b is not a and clash(a, b)] for a in sections},
-    }
-    command = [python, str(Path(__file__).with_name("peer.py"))]
-    ran = subprocess.run(command, input=json.dumps(instance), stdout=subprocess.PIPE, text=True, check=True)
-    answer = json.loads(ran.stdout)
-    return stages.Row(*answer["cost"], stages.drawn_share(market, answer["allocation"]))
+from benchmarks.parts import PARTS, Setting
+from fairseat.audit.terms import Mechanism
+from fairseat.audit.warm_up import warm_up
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("market", type=Path)
-    parser.add_argument("--peer-python", required=True, help="a Python that has fairpyx")
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("shared", type=Path, help="the folder with data/ and tools/make_market.py")
+    parser.add_argument("parts", nargs="*", metavar="part", help=f"any of {', '.join(PARTS)}; default: all")
+    parser.add_argument("--peer-python", default=".venv/peer/bin/python", help="a Python that has fairpyx")
     arguments = parser.parse_args()
-    try:
-        market = read_market(arguments.market)
-    except InputError as error:
-        parser.error(str(error))
-    stages.audit_of(market, time_limit=0)  # Compile here, so that the compiler's memory counts in no stage.
+    parts = arguments.parts or list(PARTS)
+    if unknown := [part for part in parts if part not in PARTS]:
+        parser.error(f"there is no part {unknown[0]}. Choose from {', '.join(PARTS)}")
+    for needed in ("data/umass-scarce", "data/wpi-2017", "tools/make_market.py"):
+        if not (arguments.shared / needed).exists():
+            parser.error(f"{arguments.shared / needed} is missing")
 
-    print(f"{arguments.market.name}: {len(market.students):,} students, {len(market.sections):,} sections\n")
-    print(f"{'Stage':<22}{'Seconds':>9}{'/ peer':>9}{'Peak MiB':>10}{'Share':>8}")
-    baseline = peer(market, arguments.peer_python)
-
-    def show(name: str, row: stages.Row) -> None:
-        share = "" if row.share is None else f"{row.share:.4f}"
-        ratio = row.seconds / baseline.seconds
-        print(f"{name:<22}{row.seconds:>9.3f}{ratio:>9.2f}{row.peak_mib:>10.0f}{share:>8}", flush=True)
-
-    show("fairpyx TTC_function", baseline)
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        for name, stage in stages.STAGES.items():
-            show(name, pool.apply(stage, [arguments.market]))
+    warm_up(Mechanism.OPT)
+    with tempfile.TemporaryDirectory(prefix="fairseat-benchmark-") as scratch:
+        setting = Setting(arguments.shared, Path(scratch), arguments.peer_python)
+        for part in parts:
+            print(f"\n## {part}\n", flush=True)
+            for n, row in enumerate(PARTS[part](setting)):
+                print(f"| {' | '.join(row)} |" + ("" if n else f"\n|{' --- |' * len(row)}"), flush=True)
 
 
 if __name__ == "__main__":

@@ -5,13 +5,15 @@ import statistics
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
 _Input = TypeVar("_Input")
 _Result = TypeVar("_Result")
 
-_MOST_RUNS, _FEWEST_RUNS, _ENOUGH_SECONDS = 21, 3, 3.0
+_MOST_RUNS, _FEWEST_RUNS = 21, 3
+_ENOUGH_SECONDS, _TOO_MANY_SECONDS = 2.0, 15.0
 
 
 def measured(
@@ -22,12 +24,21 @@ def measured(
     `fresh` makes each run's input off the clock, so that no run gains from what another cached.
     """
     times: list[float] = []
-    while len(times) < _FEWEST_RUNS or (len(times) < _MOST_RUNS and sum(times) < _ENOUGH_SECONDS):
+    _forget_peak()
+    while len(times) < _MOST_RUNS and sum(times) < (
+        _TOO_MANY_SECONDS if len(times) < _FEWEST_RUNS else _ENOUGH_SECONDS
+    ):
         given = fresh()
         started = time.perf_counter()
         result = work(given)
         times.append(time.perf_counter() - started)
     return result, (statistics.median(times), _peak_mib())
+
+
+def _forget_peak() -> None:
+    """Where the system cannot, the peak is that of the process's whole life."""
+    with suppress(OSError):
+        Path("/proc/self/clear_refs").write_text("5")
 
 
 def _peak_mib() -> float:

@@ -1,81 +1,33 @@
-"""fairseat's stages. Each runs in a process of its own, from a market that has cached nothing."""
+"""The time and memory of each of fairseat's stages on one market."""
 
-import statistics
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 from benchmarks.measuring import measured
-from fairseat import Capacity, Market, Odds, draw, nps, opt, read_market, verify
+from benchmarks.side_by_side import fresh
+from fairseat import Capacity, Market, draw, nps, opt, read_market, verify
 from fairseat.audit.stages import allocate
 from fairseat.audit.terms import Mechanism
 from fairseat.audit.warm_up import warm_up
 
+Cost = tuple[float, float]
+"""Seconds, and the peak in MiB."""
 
-class Row(NamedTuple):
-    seconds: float
-    peak_mib: float
-    share: float | None = None
-
-
-def drawn_share(market: Market, timetables: Mapping[str, Sequence[str]]) -> float:
-    values = market.valuations
-    return statistics.fmean(
-        values.value(kind, values.numbers(timetables.get(student.id, ())))
-        for student, kind in zip(market.students, values.type_of, strict=True)
-        if values.wants_any[kind]
-    )
+READING = "Read the folder"
 
 
-def audit_of(market: Market, time_limit: float = 3600) -> str:
+def costs(folder: Path) -> dict[str, Cost]:
+    """For a process of its own, so that no other market's memory counts."""
     warm_up(Mechanism.OPT)
-    return allocate(market, Mechanism.OPT, Capacity.STRICT, "benchmark", time_limit).audit
+    market, reading = measured(read_market, lambda: folder)
+    return {READING: reading, **dict(_stages(market, Mechanism.NPS)), **dict(_stages(market, Mechanism.OPT))}
 
 
-def _fresh(folder: Path, mechanism: Mechanism) -> Callable[[], Market]:
-    warm_up(mechanism)
-    market = read_market(folder)
-    return lambda: Market(sections=market.sections, students=market.students)
-
-
-def _with_draw(folder: Path, name: Mechanism, mechanism: Callable[[Market], Odds]) -> Row:
-    fresh = _fresh(folder, name)
-    allocation, cost = measured(lambda market: draw(market, mechanism(market), "benchmark"), fresh)
-    return Row(*cost, drawn_share(fresh(), allocation.timetables))
-
-
-def reading(folder: Path) -> Row:
-    return Row(*measured(read_market, lambda: folder)[1])
-
-
-def nps_alone(folder: Path) -> Row:
-    return Row(*measured(nps, _fresh(folder, Mechanism.NPS))[1])
-
-
-def draw_alone(folder: Path) -> Row:
-    market = _fresh(folder, Mechanism.NPS)()
-    odds = nps(market)
-    return Row(*measured(lambda seed: draw(market, odds, seed), lambda: "benchmark")[1])
-
-
-def nps_and_draw(folder: Path) -> Row:
-    return _with_draw(folder, Mechanism.NPS, nps)
-
-
-def opt_and_draw(folder: Path) -> Row:
-    return _with_draw(folder, Mechanism.OPT, opt)
-
-
-def verifying(folder: Path) -> Row:
-    audit = audit_of(read_market(folder))
-    return Row(*measured(verify, lambda: audit)[1])
-
-
-STAGES = {
-    "read the folder": reading,
-    "NPS": nps_alone,
-    "the draw, from NPS": draw_alone,
-    "NPS and the draw": nps_and_draw,
-    "OPT and the draw": opt_and_draw,
-    "verify, after OPT": verifying,
-}
+def _stages(market: Market, mechanism: Mechanism) -> Iterator[tuple[str, Cost]]:
+    name = mechanism.upper()
+    odds, cost = measured(opt if mechanism == Mechanism.OPT else nps, lambda: fresh(market))
+    yield name, cost
+    market.valuations  # noqa: B018  As after a mechanism, whose time includes making them.
+    yield f"The draw, after {name}", measured(lambda seed: draw(market, odds, seed), lambda: "benchmark")[1]
+    audit = allocate(market, mechanism, Capacity.STRICT, "benchmark", time_limit=3600).audit
+    yield f"`verify`, after {name}", measured(verify, lambda: audit)[1]
