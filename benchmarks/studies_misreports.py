@@ -75,7 +75,7 @@ def deviations(market: Market, misreport: Misreport, seed: str) -> Iterator[tupl
         student, kind = market.students[n], values.type_of[n]
         if student.preferences is None or not values.wants_any[kind]:
             continue
-        true = {s: student.preferences.entries[s] for s in values.bundle(values.tastes[kind].sections)}
+        true = {s: student.preferences.entries[s] for s in values.bundle(values.rated(kind))}
         told = misreport(true, frozenset(values.bundle(values.favourites[kind].tolist())), safe)
         if told and told != true:
             students = list(market.students)

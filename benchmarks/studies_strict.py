@@ -17,6 +17,7 @@ from fairseat.audit.sampled_envy import BATCHES, SampledEnvy, sampled_envy, stan
 from fairseat.lottery.draw import Drum
 from fairseat.market.kernel import Flags, Floats
 from fairseat.market.model import Bundle
+from fairseat.market.tastes import VALUE
 from fairseat.mechanisms.envy import Lotteries
 
 PARTS = 2 * BATCHES
@@ -127,7 +128,7 @@ def _groups(market: Market, wanting: Flags) -> Iterator[tuple[str, Flags]]:
     """The students in rough quarters, by how much they listed and by how much they may take."""
     tastes = [market.valuations.tastes[kind] for kind in market.valuations.type_of[wanting]]
     for verb, numbers in (
-        ("list", np.array([len(taste.values) for taste in tastes])),
+        ("list", np.array([len(taste.values) // VALUE.itemsize for taste in tastes])),
         ("may take", np.array([taste.max_courses for taste in tastes])),
     ):
         quarter = np.searchsorted(np.quantile(numbers, [0.25, 0.5, 0.75], method="lower"), numbers)

@@ -124,9 +124,10 @@ def test_small_markets_keep_the_floor_where_brute_force_can_and_name_those_below
     assert lifted or language == "ratings"
 
 
-def test_a_chain_swaps_single_sections_within_rated_timetables():
+@pytest.mark.parametrize("others", [0, 300])
+def test_a_chain_swaps_single_sections_within_rated_timetables(others):
     wants = {"x": {"a": 5, "b": 5}, "y": {"b": 10, "c": 10, "d": 8}, "z": {"d": 10, "e": 10, "f": 9}}
-    market = market_of(dict.fromkeys("abcdef", 1), "ratings", 2, **wants)
+    market = market_of(dict.fromkeys([*map(str, range(others)), *"abcdef"], 1), "ratings", 2, **wants)
     odds = odds_of({"x": {("a",): 1.0}, "y": {("b", "c"): 1.0}, "z": {("d", "e"): 1.0}})
     allocation = draw(market, replace(odds, floor=0.9), "seed")
     assert allocation.timetables == {"x": ("a", "b"), "y": ("c", "d"), "z": ("e", "f")}

@@ -141,9 +141,10 @@ class _Chains:
 
     def _openings(self, student: int) -> list[_Sections]:
         """The sets of sections in which the student may try for seats, though they be full."""
-        taste = self._values.tastes[self._kind(student)]
+        kind = self._kind(student)
+        alone = [(section,) for section in self._values.rated(kind)]
         in_odds = map(self._values.numbers, self._lotteries[student])
-        return sorted({(), *((section,) for section in taste.sections), *taste.bundles, *in_odds})
+        return sorted({(), *alone, *self._values.tastes[kind].bundles, *in_odds})
 
     def _change(self, plan: _Plan) -> dict[int, int]:
         """How many more holders the plan gives each section, where that is not 0."""

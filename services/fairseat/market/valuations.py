@@ -61,6 +61,11 @@ class Valuations:
             bundles[chosen] = np.fromiter(zip(*members, strict=True), object, len(chosen))
         return cast(list[Bundle], bundles.tolist())
 
+    def rated(self, kind: int) -> list[int]:
+        """The sections that the type rates and could be given, best first."""
+        first, last = self.tables.rated_start[kind : kind + 2]
+        return cast(list[int], self.tables.rated_section[first:last].tolist())
+
     def best(self, kind: int, is_open: Flags) -> tuple[int, ...]:
         """The type's best timetable among the open sections, in order of number."""
         work = new_scratch()
