@@ -76,7 +76,7 @@ def imported():
 
 def start(program=None):
     run, pair = program or imported()
-    return run(pair), "loaded" if run.stats.cache_hits else "compiled"
+    return run(pair), "loaded" if run.dispatcher.stats.cache_hits else "compiled"
 
 
 def edit(path, old, new):

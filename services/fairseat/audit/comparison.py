@@ -6,7 +6,6 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from numba.core.event import install_timer
 
 from fairseat.audit.digests import digest
 from fairseat.audit.floors import floor_text
@@ -162,6 +161,8 @@ def _measured(market: Market, timetables: Timetables, seconds: float) -> Drawn:
 
 def _timed(work: Callable[[], _Done]) -> tuple[_Done, float]:
     """The seconds leave out compiling and loading a kernel that the warm-up did not reach."""
+    from numba.core.event import install_timer  # Not at the top, where `--help` would load it.
+
     compiling: list[float] = []
     started = time.perf_counter()
     with install_timer("numba:compiler_lock", compiling.append):

@@ -1,14 +1,12 @@
-"""How hot loops are compiled."""
+"""How hot loops are compiled. numba is imported when a kernel first runs, so other commands start sooner."""
 
+import threading
 from collections.abc import Callable
+from functools import update_wrapper
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
-
-from fairseat.market.kernel_cache import KernelCache
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -19,12 +17,13 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _KERNEL = {"fastmath": False, "no_cfunc_wrapper": True, "nogil": True}
 _INNER = {"fastmath": False, "no_cfunc_wrapper": True, "_nrt": False}
 
+_unregistered: list[Callable[..., Any]] = []
+_lock = threading.Lock()
+
 
 def kernel(function: _Function) -> _Function:
     """Compile with strict IEEE arithmetic, so that every machine gets the same bits."""
-    compiled = numba.njit(**_KERNEL)(function)
-    compiled._cache = KernelCache(function, (_KERNEL, _INNER))
-    return cast(_Function, compiled)
+    return cast(_Function, _Kernel(function))
 
 
 def inner(function: _Function) -> _Function:
@@ -32,4 +31,41 @@ def inner(function: _Function) -> _Function:
 
     With no wrapper for Python it compiles sooner, and it counts no references to the arrays that it is given.
     """
-    return cast(_Function, register_jitable(**_INNER)(function))
+    _unregistered.append(function)
+    return function
+
+
+class _Kernel:
+    """Stands for numba's dispatcher, in Python and in other kernels."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self._function = function
+        self._dispatcher: Any = None
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.dispatcher(*arguments, **named)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.dispatcher._numba_type_
+
+    @property
+    def dispatcher(self) -> Any:
+        if self._dispatcher is None:
+            with _lock:
+                self._dispatcher = self._dispatcher or _dispatcher_of(self._function)
+        return self._dispatcher
+
+
+def _dispatcher_of(function: Callable[..., Any]) -> Any:
+    from numba import njit
+    from numba.extending import register_jitable
+
+    from fairseat.market.kernel_cache import KernelCache
+
+    while _unregistered:
+        register_jitable(**_INNER)(_unregistered.pop())
+    compiled = njit(**_KERNEL)(function)
+    compiled._cache = KernelCache(function, (_KERNEL, _INNER))
+    return compiled
