@@ -1,9 +1,11 @@
 """Who prefers whose lottery. Rivals are found through shared sections, never by trying every pair."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fairseat.market.kernel import Flags, Floats, Ints, inner, kernel
 from fairseat.market.market import Market
@@ -12,6 +14,9 @@ from fairseat.market.search import Scratch, best_open, new_scratch
 from fairseat.market.tables import Tables, starts
 from fairseat.market.valuations import Valuations
 from fairseat.mechanisms.odds import Lottery
+
+_SKIPPED = 0.7
+"""A type's scan skips the sections that are worth less than this part of the mean of those that it holds."""
 
 
 class Standing(NamedTuple):
@@ -37,9 +42,11 @@ class Lotteries(NamedTuple):
 class Holders(NamedTuple):
     """For each section, the lotteries that may give it, and with what chance."""
 
-    start: Ints
-    lottery: Ints
+    start: NDArray[np.uint64]
+    lottery: NDArray[np.uint32]
     chance: Floats
+    heaviest: float
+    """No lottery's probabilities have a greater sum."""
 
 
 class Worst(NamedTuple):
@@ -60,12 +67,12 @@ def measure(market: Market, lotteries: Mapping[str, Lottery]) -> Standing:
     numbers: dict[tuple[tuple[Bundle, float], ...], int] = {}
     given = (tuple(lotteries.get(student.id, {}).items()) for student in market.students)
     held = np.array([numbers.setdefault(lottery, len(numbers)) for lottery in given], np.int64)
-    bundles = [set(values.numbers(bundle)) for lottery in numbers for bundle, _ in lottery]
+    bundles = [bundle for lottery in numbers for bundle, _ in lottery]
     flat = Lotteries(
-        starts([len(lottery) for lottery in numbers]),
+        starts(list(map(len, numbers))),
         np.array([probability for lottery in numbers for _, probability in lottery], np.float64),
-        starts([len(bundle) for bundle in bundles]),
-        np.array([s for bundle in bundles for s in bundle], np.int64),
+        starts(list(map(len, bundles))),
+        np.fromiter(map(values.section_number.__getitem__, chain.from_iterable(bundles)), np.int64),
     )
     share = expected(values, flat, values.type_of, held)
     least = np.full(len(values.tastes), np.inf)
@@ -96,18 +103,23 @@ def worst_envies(
         for shape in ((len(own), felt), (count, drawn))
     )
     holders = _holders(lotteries, sections)
-    _scan(values.tables, new_scratch(), lotteries, holders, own, by_type, by_lottery)
+    _scan(values.tables, new_scratch(), lotteries, holders, own, float(above), by_type, by_lottery)
     return by_type, by_lottery
 
 
 def _holders(lotteries: Lotteries, sections: int) -> Holders:
     count, sizes = len(lotteries.start) - 1, np.diff(lotteries.member_start)
-    lottery = np.repeat(np.repeat(np.arange(count), np.diff(lotteries.start)), sizes)
-    pairs, pair = np.unique(lotteries.member * count + lottery, return_inverse=True)
-    chance = np.zeros(len(pairs))
-    np.add.at(chance, pair, np.repeat(np.maximum(lotteries.probability, 0.0), sizes))
-    pairs, chance = pairs[chance > 0], chance[chance > 0]
-    return Holders(np.searchsorted(pairs, np.arange(sections + 1) * count), pairs % max(count, 1), chance)
+    owner, probability = np.repeat(np.arange(count), np.diff(lotteries.start)), lotteries.probability.clip(0)
+    # With a key of 16 bits, a stable sort takes linear time.
+    order = np.argsort(lotteries.member.astype(np.min_scalar_type(sections)), kind="stable")
+    section, bundle = lotteries.member[order], np.repeat(np.arange(len(sizes)), sizes)[order]
+    first = np.flatnonzero(np.diff(section * count + owner[bundle], prepend=-1))
+    return Holders(
+        np.searchsorted(section[first], np.arange(sections + 1)).astype(np.uint64),
+        owner[bundle[first]].astype(np.uint32),
+        np.add.reduceat(probability[bundle], first),
+        float(np.bincount(owner, probability).max(initial=1.0)),
+    )
 
 
 @inner
@@ -181,6 +193,19 @@ def _note(worst: Worst, row: int, rival: int, envy: float) -> None:
             worst.rival[row, n], rival = rival, worst.rival[row, n]
 
 
+@inner
+def _at_most(lotteries: Lotteries, ceiling: Floats, courses: int, lottery: int) -> float:
+    """The expected sum of the ceilings, less the least that any sections beyond `courses` must add to it."""
+    total = 0.0
+    for b in range(lotteries.start[lottery], lotteries.start[lottery + 1]):
+        worth, lowest, spare = 0.0, np.inf, -courses
+        for n in range(lotteries.member_start[b], lotteries.member_start[b + 1]):
+            part = ceiling[lotteries.member[n]]
+            worth, lowest, spare = worth + part, min(lowest, part if part else np.inf), spare + (part > 0.0)
+        total += max(lotteries.probability[b], 0.0) * (worth - spare * lowest if spare > 0 else worth)
+    return total
+
+
 @kernel
 def _scan(
     tables: Tables,
@@ -188,28 +213,44 @@ def _scan(
     lotteries: Lotteries,
     holders: Holders,
     own: Floats,
+    above: float,
     felt: Worst,
     drawn: Worst,
 ) -> None:
-    """Sum a type's ceilings over the lotteries that share a section; value only those that stand out."""
-    sections, count = len(holders.start) - 1, len(lotteries.start) - 1
+    """Find a type's rivals among the holders of its better sections; value only those that stand out.
+
+    Whatever the base, m sections are worth at most m times it, plus what their ceilings have beyond it.
+    """
+    start, holder, chance, heaviest = holders.start, holders.lottery, holders.chance, holders.heaviest
+    sections, count = len(start) - 1, len(lotteries.start) - 1
     wanted, ceiling = np.zeros(sections, np.int64), np.zeros(sections)
     is_open = np.zeros(sections, np.bool_)
-    met, at_most = np.zeros(count + 1, np.int64), np.full(count, -1.0)
+    met, beyond = np.zeros(count, np.int64), np.zeros(count)
     for kind in range(len(own)):
-        rivals = 0
-        for n in range(_ceilings(tables, kind, wanted, ceiling)):
+        size, courses, rivals = _ceilings(tables, kind, wanted, ceiling), tables.max_courses[kind], 0
+        mine = max(own[kind] + above, 0.0)
+        base, enough = _SKIPPED * mine / (max(courses, 1) * heaviest), (1 - _SKIPPED) * mine
+        for n in range(size):
             s = wanted[n]
-            for entry in range(holders.start[s], holders.start[s + 1]):
-                j = holders.lottery[entry]
-                met[rivals] = j
-                rivals += at_most[j] < 0.0
-                at_most[j] = max(at_most[j], 0.0) + ceiling[s] * holders.chance[entry]
-            ceiling[s] = 0.0
+            part = ceiling[s] - base
+            if part > 0.0:
+                for entry in range(start[s], start[s + 1]):
+                    before = beyond[holder[entry]]
+                    after = before + part * chance[entry]
+                    beyond[holder[entry]] = after
+                    if after > enough and before <= enough:
+                        met[rivals] = holder[entry]
+                        rivals += 1
         for n in range(rivals):
             j = met[n]
-            most, at_most[j] = at_most[j] - own[kind], -1.0
-            if most > felt.envy[kind, -1] or (drawn.envy.shape[1] > 0 and most > drawn.envy[j, -1]):
+            need = min(felt.envy[kind, -1], drawn.envy[j, -1] if drawn.envy.shape[1] else np.inf) + own[kind]
+            if beyond[j] + _SKIPPED * mine > need and _at_most(lotteries, ceiling, courses, j) > need:
                 envy = _expected(tables, work, lotteries, is_open, kind, j) - own[kind]
                 _note(felt, kind, j, envy)
                 _note(drawn, j, kind, envy)
+        for n in range(size):
+            s = wanted[n]
+            if ceiling[s] > base:
+                for entry in range(start[s], start[s + 1]):
+                    beyond[holder[entry]] = 0.0
+            ceiling[s] = 0.0
