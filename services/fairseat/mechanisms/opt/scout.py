@@ -9,24 +9,26 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fairseat.market.kernel import Floats, Ints, inner, kernel
 from fairseat.mechanisms.opt.program import Program, pick
 
 _RESTARTS, _ITERATIONS = 4, 50
+_SWEEP = 8
+"""Most types are sure of one timetable, and stay so. They are looked at once in this many iterations."""
 _BALANCE = 0.1
 """The size of a step in the dual values, against one in the probabilities."""
 _UNLIKELY, _UNPROFITABLE, _SLACK = 1e-4, 3e-3, 1e-2
 
 
 class _Saddle(NamedTuple):
-    """The program by columns, with a step size for each type and each row."""
+    """The program by columns, with a step size for each type and each row. Unsigned indexes are quicker."""
 
     objective: Floats
-    limit: Floats
-    type_start: Ints
-    column_start: Ints
-    row: Ints
+    type_start: NDArray[np.uint32]
+    column_start: NDArray[np.uint32]
+    row: NDArray[np.uint32]
     entry: Floats
     type_speed: Floats
     row_speed: Floats
@@ -40,21 +42,23 @@ def advance(program: Program) -> Program:
     order = np.argsort(matrix.column, kind="stable")
     saddle = _Saddle(
         program.objective,
-        matrix.limit,
-        program.start,
-        np.searchsorted(matrix.column[order], np.arange(len(kind) + 1)).astype(np.uint64),
+        program.start.astype(np.uint32),
+        np.searchsorted(matrix.column[order], np.arange(len(kind) + 1)).astype(np.uint32),
         matrix.row[order].astype(np.uint32),
         matrix.entry[order],
         1 / (_BALANCE * heaviest),
         _BALANCE / np.maximum(np.bincount(matrix.row, size, len(matrix.limit)), 1.0),
     )
     x, y, step = program.columns.probability, program.dual, 1.0
+    awake = np.zeros(len(heaviest), np.int64)
     for _ in range(_RESTARTS):
         excess = matrix.excess(x)
         xs, ys = np.zeros((3, len(x))), np.zeros((4, len(y)))
         xs[0], ys[0] = x, y
-        step, weight = _iterate(saddle, xs[0], xs[1], xs[2], ys[0], ys[1], ys[2], excess, ys[3], step)
-        x, y = (xs[2] / weight, ys[2] / weight) if weight else (x, y)
+        step, weight = _iterate(
+            saddle, xs[0], xs[1], xs[2], ys[0], ys[1], ys[2], excess, ys[3], awake, step, _ITERATIONS, _SWEEP
+        )
+        x, y = (np.maximum(xs[0] - xs[2] / weight, 0.0), ys[2] / weight) if weight else (x, y)
     columns, envies = (
         program.columns._replace(probability=x),
         program.envies._replace(multiplier=y[sections:]),
@@ -109,25 +113,26 @@ def _level(x: Floats, first: int, last: int) -> float:
 
 
 @inner
-def _move(saddle: _Saddle, x: Floats, y: Floats, step: float, next_x: Floats, change: Floats) -> float:
-    """Step the probabilities, and add up the change in each row. Returns the square of the distance."""
-    objective, _, type_start, column_start, row, entry, type_speed, _ = saddle
-    distance = 0.0
-    for t in range(len(type_speed)):
-        for c in range(type_start[t], type_start[t + 1]):
-            profit = objective[c]
-            for e in range(column_start[c], column_start[c + 1]):
-                profit -= entry[e] * y[row[e]]
-            next_x[c] = x[c] + step * type_speed[t] * profit
-        level = _level(next_x, type_start[t], type_start[t + 1])
-        for c in range(type_start[t], type_start[t + 1]):
-            next_x[c] = max(next_x[c] - level, 0.0)
-            delta = next_x[c] - x[c]
-            if abs(delta) > 1e-14:
-                distance += delta * delta / type_speed[t]
-                for e in range(column_start[c], column_start[c + 1]):
-                    change[row[e]] += entry[e] * delta
-    return distance
+def _move(
+    saddle: _Saddle, t: int, x: Floats, y: Floats, step: float, next_x: Floats, change: Floats
+) -> float:
+    """Step a type's probabilities, and add up the change in each row. Returns the square of the distance."""
+    objective, type_start, column_start, row, entry, type_speed, _ = saddle
+    first, last, distance = type_start[t], type_start[t + 1], 0.0
+    for c in range(first, last):
+        profit = objective[c]
+        for e in range(column_start[c], column_start[c + np.uint32(1)]):
+            profit -= entry[e] * y[row[e]]
+        next_x[c] = x[c] + step * type_speed[t] * profit
+    level = _level(next_x, first, last)
+    for c in range(first, last):
+        next_x[c] = max(next_x[c] - level, 0.0)
+        delta = next_x[c] - x[c]
+        if abs(delta) > 1e-13:
+            distance += delta * delta
+            for e in range(column_start[c], column_start[c + np.uint32(1)]):
+                change[row[e]] += entry[e] * delta
+    return float(distance / type_speed[t])
 
 
 @kernel
@@ -135,28 +140,42 @@ def _iterate(
     saddle: _Saddle,
     x: Floats,
     next_x: Floats,
-    sum_x: Floats,
+    lag_x: Floats,
     y: Floats,
     next_y: Floats,
     sum_y: Floats,
     excess: Floats,
     change: Floats,
+    awake: Ints,
     step: float,
+    iterations: int,
+    sweep: int,
 ) -> tuple[float, float]:
-    """Sum the iterates, weighted by their steps. Returns the next step and the sum of the weights."""
-    weight, speed = 0.0, saddle.row_speed
-    for _ in range(_ITERATIONS):
-        distance, coupling = _move(saddle, x, y, step, next_x, change), 0.0
+    """Returns the next step and the sum of the steps, by which the iterates are weighted.
+
+    Over that sum, `sum_y` is the mean of y, and `lag_x` is how far the mean of x is behind the last.
+    """
+    weight, speed, count = 0.0, saddle.row_speed, 0
+    for iteration in range(iterations):
+        distance, coupling, everyone = 0.0, 0.0, iteration % sweep == 0
+        listed, count = (len(awake), 0) if everyone else (count, count)
+        for n in range(listed):
+            moved = _move(saddle, n if everyone else awake[n], x, y, step, next_x, change)
+            distance += moved
+            if everyone and moved > 0.0:
+                awake[count] = n
+                count += 1
         for r in range(len(y)):
             next_y[r] = max(0.0, y[r] + step * speed[r] * (excess[r] + 2 * change[r]))
             distance += (next_y[r] - y[r]) * (next_y[r] - y[r]) / speed[r]
             coupling += (next_y[r] - y[r]) * change[r]
         safe = distance / (2 * abs(coupling)) if coupling != 0.0 else np.inf
         if step <= safe:
+            for n in range(count):
+                for c in range(saddle.type_start[awake[n]], saddle.type_start[awake[n] + 1]):
+                    lag_x[c] += weight * (next_x[c] - x[c])
+                    x[c] = next_x[c]
             weight += step
-            for c in range(len(x)):
-                x[c] = next_x[c]
-                sum_x[c] += step * x[c]
             for r in range(len(y)):
                 y[r] = next_y[r]
                 sum_y[r] += step * y[r]
