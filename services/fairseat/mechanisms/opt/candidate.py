@@ -30,9 +30,8 @@ class Candidate(NamedTuple):
 
     def by_type(self, problem: Problem) -> list[dict[Bundle, float]]:
         lotteries: list[dict[Bundle, float]] = [{} for _ in problem.weight]
-        kinds, timetables = self.columns.kind.tolist(), self.columns.sections.tolist()
-        for kind, sections, chance in zip(kinds, timetables, self.columns.probability.tolist(), strict=True):
-            bundle = problem.values.bundle(sections)
+        kinds, bundles = self.columns.kind.tolist(), problem.values.bundles(self.columns.sections)
+        for kind, bundle, chance in zip(kinds, bundles, self.columns.probability.tolist(), strict=True):
             lotteries[kind][bundle] = min(1.0, lotteries[kind].get(bundle, 0.0) + chance)
         for lottery in lotteries:
             if (rest := 1.0 - math.fsum(lottery.values())) > _SMALLEST / 2:
@@ -40,7 +39,7 @@ class Candidate(NamedTuple):
         return lotteries
 
 
-def candidate_of(problem: Problem, columns: Columns) -> Candidate | None:
+def candidate_of(problem: Problem, columns: Columns, *, envy_free: bool = False) -> Candidate | None:
     """These odds without their noise, or None if they leave envy or break the floor."""
     columns = pick(columns, (columns.probability >= _SMALLEST) & (columns.sections[:, 0] >= 0))
     total = np.bincount(columns.kind, columns.probability, len(problem.weight))
@@ -55,9 +54,10 @@ def candidate_of(problem: Problem, columns: Columns) -> Candidate | None:
     ):
         return None
     lotteries, own = lotteries_of(problem, columns)
-    felt, _ = worst_envies(problem.values, lotteries, own, felt=1, drawn=0, above=_ENVY)
-    if (felt.rival >= 0).any():
-        return None
+    if not envy_free:
+        felt, _ = worst_envies(problem.values, lotteries, own, felt=1, drawn=0, above=_ENVY)
+        if (felt.rival >= 0).any():
+            return None
     return Candidate(math.fsum((problem.weight * own).tolist()) / problem.scale, columns)
 
 
@@ -66,7 +66,7 @@ def first_candidate(problem: Problem) -> Candidate:
     meals = eat(problem.values, problem.seats)
     eaten = columns_of(problem, meals.kind, meals.sections, meals.probability)
     return (
-        candidate_of(problem, eaten)
+        candidate_of(problem, eaten, envy_free=not meals.cut_short.any())
         or candidate_of(problem, without_envy(problem, eaten))
         or Candidate(0.0, pick(eaten, np.zeros(0, np.int64)))
     )
