@@ -9,7 +9,7 @@ from fairseat.market.market import Market
 from fairseat.mechanisms.odds import Certificate
 from fairseat.mechanisms.opt.pricing import STEPS, best_offers
 from fairseat.mechanisms.opt.problem import Duals, Problem, problem_of
-from fairseat.mechanisms.opt.tree import Offers
+from fairseat.mechanisms.opt.tree import TIE, Offers
 
 _LARGEST = 1e12
 _ROUNDING = 1e-13
@@ -34,7 +34,8 @@ def proven_bound(market: Market, certificate: Certificate, reserved: int, floor:
 
 
 def bound_at(problem: Problem, duals: Duals, offers: Offers) -> float:
-    parts = (duals.price * problem.seats, offers.at_most, _ROUNDING * duals.multiplier)
+    held = problem.values.wants_any & (problem.floor > 0)
+    parts = (duals.price * problem.seats, offers.at_most, _ROUNDING * duals.multiplier, TIE * held)
     return math.fsum(np.concatenate(parts).tolist()) / problem.scale
 
 

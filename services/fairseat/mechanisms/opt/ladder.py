@@ -61,6 +61,7 @@ class _Ladder:
         """A floor that can be met if no further envy rows are needed."""
         self.kept: tuple[Search, Candidate]
         self.ray: tuple[float, Duals]
+        self.effort: int
 
     @property
     def settled(self) -> bool:
@@ -113,6 +114,7 @@ class _Ladder:
             return search.last
         if not search.refuted:
             raise _Undecided
+        self.effort = search.effort
         self.ray, self.high = (floor, search.duals), self._allowed(search.duals, floor)
         return None
 
@@ -129,13 +131,13 @@ class _Ladder:
 
     def _offers(self, ray: Duals, floor: float, kinds: Flags) -> Offers:
         problem = self.problem.with_floor(floor).placing()
-        return best_offers(problem, ray, 0.0 - problem.forfeit, self.session.steps * kinds)
+        return best_offers(problem, ray, 0.0 - problem.forfeit, self.effort * kinds)
 
     def _allowed(self, ray: Duals, refuted: float) -> float:
         """The highest floor that the ray does not rule out. Only types whose profit differs are searched."""
 
         def allows(offers: Offers) -> bool:
-            return bound_at(self.problem, ray, offers) * self.problem.scale >= -REFUTED
+            return bound_at(self.problem.with_floor(refuted), ray, offers) * self.problem.scale >= -REFUTED
 
         everyone, floor = np.ones(len(self.problem.weight), np.bool_), self.low or _LOWEST
         below, above = self._offers(ray, floor, everyone), self._offers(ray, refuted, everyone)
@@ -149,10 +151,7 @@ class _Ladder:
             if refuted - floor <= FLOOR_SLACK:
                 return min(floor, max(refuted - FLOOR_SLACK, self.low or _LOWEST))
             middle = max((floor + refuted) / 2, floor + FLOOR_SLACK)
-            tried = self._offers(ray, middle, changed := worth < middle)
-            tried = Offers(
-                *(np.where(changed, new.T, old.T).T for new, old in zip(tried, below, strict=True))
-            )
+            tried = below.updated(worth < middle, self._offers(ray, middle, worth < middle))
             if allows(tried):
                 below, floor = tried, middle
             elif middle >= refuted:

@@ -10,7 +10,7 @@ from fairseat.market.kernel import Flags, Floats, Ints
 from fairseat.mechanisms.envy import Lotteries, expected, worst_envies
 from fairseat.mechanisms.opt.problem import Duals, Problem
 
-_NEGLIGIBLE = 1e-11
+NEGLIGIBLE = 1e-11
 """Smaller coefficients would only harm the solver's pivots."""
 
 
@@ -155,7 +155,7 @@ class Program:
         envier, entry = self.envies.envier[row], -columns.value[column]
         theirs = columns.kind[column] != envier
         entry[theirs] = expected(values, _each_alone(columns.sections), envier[theirs], column[theirs])
-        kept = np.abs(entry) > _NEGLIGIBLE
+        kept = np.abs(entry) > NEGLIGIBLE
         return Matrix(
             np.concatenate((section, len(seats) + row[kept])),
             np.concatenate((holder, column[kept])),

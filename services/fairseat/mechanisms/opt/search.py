@@ -13,6 +13,7 @@ from fairseat.mechanisms.opt.bound import bound_at
 from fairseat.mechanisms.opt.candidate import UNPLACED, Candidate, candidate_of
 from fairseat.mechanisms.opt.pricing import STEPS, best_offers
 from fairseat.mechanisms.opt.program import Program
+from fairseat.mechanisms.opt.tree import Offers
 
 _ENVY = 1e-8
 """More envy than this gets a row."""
@@ -20,6 +21,8 @@ _PROFIT = 1e-8
 """A timetable must add more profit than this to get a column."""
 _ROWS_EACH = 3
 """At each step, a type gets rows for this many of the envies that it feels, and of those that it draws."""
+_EFFORTS = (STEPS // 20, STEPS)
+"""The steps of a search for a timetable. It is given more only when no type has a better timetable."""
 _ROUNDING = 1e-12
 _WORTH_SCOUTING = 100
 """With fewer types than this, the simplex method alone is as quick."""
@@ -53,8 +56,6 @@ class Session:
     gap: float
     time_left: Callable[[], float]
     report: Callable[[Progress], None]
-    steps: Ints
-    """By type: how long its search for a timetable may be."""
     step: int = 0
 
 
@@ -67,6 +68,8 @@ class Search:
         """From a detour that the clock called for. It is used only if the main path falls short."""
         self.start = self.last = program
         self.bound, self.duals = math.inf, program.duals
+        self.effort = _EFFORTS[0]
+        """The most steps that a type's search for a timetable has been given."""
 
     @property
     def done(self) -> bool:
@@ -137,7 +140,7 @@ class Search:
             # The first columns are NPS's: many, and mostly poor.
             program = scout.pruned(program, _PATIENCE if step else 0)
             program = program.with_envies(envies).with_columns(kind, sections)
-            if doubt < _NEAR_ENOUGH and len(envies.envier) <= len(self.session.steps) // 50:
+            if doubt < _NEAR_ENOUGH and len(envies.envier) <= len(program.certain) // 50:
                 break
         return scout.with_basis(program)
 
@@ -160,10 +163,10 @@ class Search:
     def _solved(self, program: Program, method: Literal["primal", "dual"]) -> Program | None:
         attempts: tuple[Literal["primal", "dual", "afresh"], ...] = method, "afresh"
         for attempt in attempts:
-            if (seconds := self.session.time_left()) > 0:
+            if self.session.time_left() > 0:
                 from fairseat.mechanisms.opt import simplex  # OR-Tools is slow to import.
 
-                if solved := simplex.solve(program, attempt, seconds):
+                if solved := simplex.solve(program, attempt, self.session.time_left):
                     self.last = solved
                     return solved
         return None
@@ -173,15 +176,24 @@ class Search:
         return found if _share(found) > _share(known) else known
 
     def _price(self, program: Program) -> tuple[Ints, Ints, float]:
-        """The types that have a more profitable timetable, those timetables, and the bound at these duals."""
+        """The types with a more profitable timetable, those timetables, and the bound if none is better."""
         _, greatest = program.profits()
-        offers = best_offers(self.problem, program.duals, greatest, self.session.steps)
-        self.session.steps[offers.at_most > offers.profit] = STEPS // 100
-        if (bound := bound_at(self.problem, program.duals, offers)) < self.bound:
-            self.bound, self.duals = bound, program.duals
+        offers = Offers(
+            np.zeros((len(greatest), self.problem.values.k), np.int64), greatest, greatest + np.inf
+        )
+        for effort in _EFFORTS:
+            unsure = offers.at_most > offers.profit
+            offers = offers.updated(
+                unsure, best_offers(self.problem, program.duals, greatest, effort * unsure)
+            )
+            if (bound := bound_at(self.problem, program.duals, offers)) < self.bound:
+                self.bound, self.duals, self.effort = bound, program.duals, max(self.effort, effort)
+            kind = np.flatnonzero(offers.profit > greatest + _PROFIT)
+            if len(kind) or self.done or self.refuted or (offers.at_most == offers.profit).all():
+                break
         self._report(program)
-        kind = np.flatnonzero(offers.profit > greatest + _PROFIT)
-        return kind, offers.sections[kind], bound
+        unproven = (offers.at_most - offers.profit).sum() / self.problem.scale
+        return kind, offers.sections[kind], bound - unproven
 
     def _report(self, program: Program) -> None:
         self.session.step += 1

@@ -1,8 +1,6 @@
-"""Solve a program with GLOP, starting from its basis. Only this module imports OR-Tools.
+"""Solve a program with GLOP, starting from its basis. Only this module imports OR-Tools."""
 
-A type with one column gets an upper bound of 1 in place of a row, which halves the basis of a large market.
-"""
-
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -16,13 +14,19 @@ from ortools.math_opt import (
 )
 from ortools.math_opt.core.python import solver
 
-from fairseat.market.kernel import Flags, Ints
-from fairseat.mechanisms.opt.program import Program
+from fairseat.market.kernel import Floats, Ints
+from fairseat.mechanisms.opt.core import Core, Vertex, basis_of, core_of, options_of, undecided, widened
+from fairseat.mechanisms.opt.program import Matrix, Program
 
 Method = Literal["primal", "dual", "afresh"]
 """Primal suits new columns and dual new rows. Afresh ignores the basis, and is for when they fail."""
 
 _TOLERANCE = 1e-9
+_MARGIN = 2e-2
+"""An option with more regret than this is left out of the core, until the dual values move."""
+_FINES = (0.1, 1.0, 10.0, 100.0, 1e3, 1e4)
+"""A core may be unable to keep a row, so it can go over at this much more than the row's last dual value."""
+_REGRET = 1e-8
 _LONGEST = 1e8
 """Seconds. A longer time limit is none."""
 _BASIC = solution_pb2.BASIS_STATUS_BASIC
@@ -30,44 +34,80 @@ _LOWER = solution_pb2.BASIS_STATUS_AT_LOWER_BOUND
 _UPPER = solution_pb2.BASIS_STATUS_AT_UPPER_BOUND
 
 
-def solve(program: Program, method: Method, seconds: float) -> Program | None:
-    """The program with its optimal solution and basis, or None if the solver fails or runs out of time."""
-    has_row = np.diff(program.start) > 1
-    model, start = _model(program, has_row), model_parameters_pb2.ModelSolveParametersProto()
-    if method != "afresh" and program.columns.basic.any():
-        _write_basis(program, has_row, start.initial_basis)
-    parameters = _parameters(method, seconds, len(program.columns.kind) + len(program.matrix.limit))
+def solve(program: Program, method: Method, time_left: Callable[[], float]) -> Program | None:
+    """The program with its optimal solution and basis, or None if the solver fails or runs out of time.
+
+    It solves the core, and again with any options that turn out to matter. The last resort is all of them.
+    """
+    options = options_of(program)
+    live = undecided(options, _MARGIN)
+    for fine in (None,) if method == "afresh" else (*_FINES, None):
+        live |= fine is None
+        core = core_of(program, options, live)
+        fined = np.flatnonzero((core.matrix.limit < 0) & (not live.all()))
+        model = _model(core, fined, program.dual[core.rows[fined]] + (fine or 0.0))
+        start = model_parameters_pb2.ModelSolveParametersProto()
+        if method != "afresh":
+            basic, tight = basis_of(program, options, core)
+            # A row that the start breaks begins by paying its fine, which keeps the start feasible.
+            over = np.zeros(len(tight), np.bool_)
+            over[fined] = (core.matrix.excess(options.probability[core.option] * basic) > _TOLERANCE)[fined]
+            over &= ~tight & (method == "primal")
+            _write(
+                start.initial_basis.variable_status, np.where(np.append(basic, over[fined]), _BASIC, _LOWER)
+            )
+            _write(start.initial_basis.constraint_status, np.where(tight | over, _UPPER, _BASIC))
+            start.initial_basis.basic_dual_feasibility = solution_pb2.SOLUTION_STATUS_UNDETERMINED
+        seconds, size = time_left(), len(model.variables.ids) + len(core.matrix.limit)
+        if not (solution := seconds > 0 and optimum(model, _parameters(method, seconds, size), start)):
+            return None
+        vertex = _read(core, fined, solution)
+        program, method = widened(program, core, vertex), "primal"
+        options = options_of(program)
+        if live.all() or not (vertex.broken or (options.regret[options.basic] > _REGRET).any()):
+            break
+        live |= undecided(options, _MARGIN)
+    return program
+
+
+def optimum(model: Any, parameters: Any, start: Any) -> Any:
+    """GLOP's solution, or a false value if it reached no optimum."""
     glop, unset = parameters_pb2.SOLVER_TYPE_GLOP, parameters_pb2.SolverInitializerProto()
     no_callback = callback_pb2.CallbackRegistrationProto()
     try:
         result = solver.solve(model, glop, unset, parameters, start, None, no_callback, None, None)
     except Exception:  # The binding's error class is not public.
         return None
-    if result.termination.reason != result_pb2.TERMINATION_REASON_OPTIMAL:
-        return None
-    return _read(program, has_row, result.solutions[0])
+    return result.termination.reason == result_pb2.TERMINATION_REASON_OPTIMAL and result.solutions[0]
 
 
-def _model(program: Program, has_row: Flags) -> Any:
-    matrix, kind = program.matrix, program.columns.kind
-    columns, limits = len(kind), matrix.limit.tolist() + [1.0] * int(has_row.sum())
-    summed = np.flatnonzero(has_row[kind])
-    type_row = len(matrix.limit) + np.cumsum(has_row) - 1
-    model = model_pb2.ModelProto()
+def _model(core: Core, fined: Ints, fines: Floats) -> Any:
+    """After the core's variables comes one for each fined row: how far it goes over."""
+    row, column, entry, limit = core.matrix
+    ends, extra = np.searchsorted(row, fined, side="right"), len(core.option) + np.arange(len(fined))
+    matrix = Matrix(
+        np.insert(row, ends, fined), np.insert(column, ends, extra), np.insert(entry, ends, -1), limit
+    )
+    return model_of(np.append(core.objective, -fines), np.append(core.upper, fines * np.inf), matrix)
+
+
+def model_of(objective: Floats, upper: Floats, matrix: Matrix) -> Any:
+    """A MathOpt model that maximises over variables from 0 to `upper`."""
+    model, columns, rows = model_pb2.ModelProto(), len(objective), len(matrix.limit)
     model.variables.ids.extend(range(columns))
     model.variables.lower_bounds.extend([0.0] * columns)
-    model.variables.upper_bounds.extend(np.where(has_row[kind], np.inf, 1.0).tolist())
+    model.variables.upper_bounds.extend(upper.tolist())
     model.variables.integers.extend([False] * columns)
     model.objective.maximize = True
     model.objective.linear_coefficients.ids.extend(range(columns))
-    model.objective.linear_coefficients.values.extend(program.objective.tolist())
-    model.linear_constraints.ids.extend(range(len(limits)))
-    model.linear_constraints.lower_bounds.extend([-np.inf] * len(limits))
-    model.linear_constraints.upper_bounds.extend(limits)
+    model.objective.linear_coefficients.values.extend(objective.tolist())
+    model.linear_constraints.ids.extend(range(rows))
+    model.linear_constraints.lower_bounds.extend([-np.inf] * rows)
+    model.linear_constraints.upper_bounds.extend(matrix.limit.tolist())
     entries = model.linear_constraint_matrix
-    entries.row_ids.extend(np.concatenate((matrix.row, type_row[kind[summed]])).tolist())
-    entries.column_ids.extend(np.concatenate((matrix.column, summed)).tolist())
-    entries.coefficients.extend(matrix.entry.tolist() + [1.0] * len(summed))
+    entries.row_ids.extend(matrix.row.tolist())
+    entries.column_ids.extend(matrix.column.tolist())
+    entries.coefficients.extend(matrix.entry.tolist())
     return model
 
 
@@ -84,32 +124,17 @@ def _parameters(method: Method, seconds: float, size: int) -> Any:
     return parameters
 
 
-def _write_basis(program: Program, has_row: Flags, basis: Any) -> None:
-    kind = program.columns.kind
-    at_one = ~has_row[kind] & program.certain[kind]
-    tight = np.concatenate((program.full, program.envies.tight, program.certain[has_row]))
-    _write(basis.variable_status, np.where(at_one, _UPPER, np.where(program.columns.basic, _BASIC, _LOWER)))
-    _write(basis.constraint_status, np.where(tight, _UPPER, _BASIC))
-    basis.basic_dual_feasibility = solution_pb2.SOLUTION_STATUS_UNDETERMINED
-
-
 def _write(vector: Any, statuses: Ints) -> None:
     vector.ids.extend(range(len(statuses)))
     vector.values.extend(statuses.tolist())
 
 
-def _read(program: Program, has_row: Flags, solution: Any) -> Program:
-    sections, rows = len(program.price), len(program.matrix.limit)
-    probability = np.maximum(list(solution.primal_solution.variable_values.values), 0.0)
-    dual = np.maximum(list(solution.dual_solution.dual_values.values), 0.0)
+def _read(core: Core, fined: Ints, solution: Any) -> Vertex:
+    count = len(core.option)
+    value = np.array(list(solution.primal_solution.variable_values.values))
     status = np.array(list(solution.basis.variable_status.values))
     tight = np.array(list(solution.basis.constraint_status.values)) != _BASIC
-    certain = np.zeros(len(has_row), np.bool_)
-    certain[has_row], certain[program.columns.kind[status == _UPPER]] = tight[rows:], True
-    return program.at(
-        columns=program.columns._replace(probability=probability, basic=status != _LOWER),
-        envies=program.envies._replace(multiplier=dual[sections:rows], tight=tight[sections:rows]),
-        price=dual[:sections],
-        full=tight[:sections],
-        certain=certain,
-    )
+    tight[fined[status[count:] == _BASIC]] = False
+    dual = np.array(list(solution.dual_solution.dual_values.values))
+    broken = bool((value[count:] > _TOLERANCE / 10).any())
+    return Vertex(value[:count], status[:count] == _BASIC, status[:count] == _UPPER, dual, tight, broken)

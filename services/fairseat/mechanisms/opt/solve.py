@@ -3,8 +3,6 @@
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from fairseat.market.errors import InputError
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity
@@ -13,7 +11,6 @@ from fairseat.mechanisms.opt.bound import certify
 from fairseat.mechanisms.opt.candidate import first_candidate
 from fairseat.mechanisms.opt.floor import checked_floor
 from fairseat.mechanisms.opt.ladder import with_floor
-from fairseat.mechanisms.opt.pricing import STEPS
 from fairseat.mechanisms.opt.problem import problem_of
 from fairseat.mechanisms.opt.program import Program
 from fairseat.mechanisms.opt.search import Progress, Search, Session
@@ -49,8 +46,7 @@ def opt(
         raise InputError(f"gap must be from 0 to 1, not {gap}.")
     floor, reserved = checked_floor(floor), reserved_seats(market, capacity)
     problem = problem_of(market, reserved)
-    steps = np.full(len(problem.weight), STEPS)
-    session = Session(gap, time_left or (lambda: math.inf), progress or (lambda _: None), steps)
+    session = Session(gap, time_left or (lambda: math.inf), progress or (lambda _: None))
     first = first_candidate(problem)
     search = Search(session, Program.of(problem, first.columns), first)
     if floor and (kept := with_floor(market, session, search.start, floor)):

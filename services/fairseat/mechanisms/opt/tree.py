@@ -10,6 +10,9 @@ from fairseat.market.search import Scratch, best_open
 from fairseat.market.tables import Clashes, Tables
 from fairseat.mechanisms.envy import plain_worth
 
+TIE = 1e-13
+"""Under a floor, countless timetables can cost the same. One that gains less than this may be missed."""
+
 _DEPTH = limits.COURSES_PER_STUDENT + 1
 _PLAIN, _LIFTED, _NET, _VALUE = range(4)
 """The rows of `Tree.gain`. A search with no floor uses the first two, and lifts nothing."""
@@ -24,6 +27,9 @@ class Offers(NamedTuple):
     profit: Floats
     at_most: Floats
     """No timetable has more profit. It is above `profit` only if the search ran out of steps."""
+
+    def updated(self, kinds: Flags, newer: "Offers") -> "Offers":
+        return Offers(*(np.where(kinds, new.T, old.T).T for new, old in zip(newer, self, strict=True)))
 
 
 class Terms(NamedTuple):
@@ -166,18 +172,18 @@ def _lift(tables: Tables, tree: Tree, kind: int, size: int, least: float) -> flo
 
     Any multiple gives a true bound, and this one a close one.
     """
-    low, high, top = 0.0, 1e-9, 0.0
+    low, high, reach, fewest = 0.0, 1e-9, 0.0, 0
     for n in range(size):
-        s = tree.order[_PLAIN, n]
-        high, top = max(high, abs(tree.gain[_NET, s])), max(top, tree.gain[_VALUE, s])
-    high = high / max(top, 1e-3)
+        s = tree.order[_VALUE, n]
+        high, fewest = max(high, abs(tree.gain[_NET, s])), fewest + (reach < least)
+        reach += tree.gain[_VALUE, s]
     for _ in range(_DOUBLINGS):
-        if _greedy_value(tables, tree, kind, size, high) >= least:
+        if _greedy_value(tables, tree, kind, size, fewest, high) >= least:
             break
         low, high = high, 2 * high
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        enough = _greedy_value(tables, tree, kind, size, middle) >= least
+        enough = _greedy_value(tables, tree, kind, size, fewest, middle) >= least
         low, high = (low, middle) if enough else (middle, high)
     for n in range(size):
         s = tree.order[_PLAIN, n]
@@ -186,10 +192,10 @@ def _lift(tables: Tables, tree: Tree, kind: int, size: int, least: float) -> flo
 
 
 @inner
-def _greedy_value(tables: Tables, tree: Tree, kind: int, size: int, lift: float) -> float:
+def _greedy_value(tables: Tables, tree: Tree, kind: int, size: int, fewest: int, lift: float) -> float:
     clashes, value, credits = tables.clashes, 0.0, tables.max_credits[kind]
     for taken in range(tables.max_courses[kind]):
-        most = 0.0
+        most = none = -np.inf if taken < fewest else 0.0
         for n in range(size):
             s = tree.order[_PLAIN, n]
             gain = tree.gain[_NET, s] + lift * tree.gain[_VALUE, s]
@@ -201,7 +207,7 @@ def _greedy_value(tables: Tables, tree: Tree, kind: int, size: int, lift: float)
                     fits &= not clashes.overlap[clashes.pattern[s], clashes.pattern[other]]
                 if fits:
                     most, tree.seen[taken] = gain, s
-        if most == 0.0:
+        if most == none:
             break
         value += tree.gain[_VALUE, tree.seen[taken]]
         credits -= clashes.credits[tree.seen[taken]]
@@ -209,12 +215,12 @@ def _greedy_value(tables: Tables, tree: Tree, kind: int, size: int, lift: float)
 
 
 @inner
-def _most(clashes: Clashes, tree: Tree, row: int, size: int, depth: int, room: int, timed: bool) -> float:
-    """The best `room` gains left at this depth, taking one of each course, or of each meeting pattern."""
-    total, taken = 0.0, 0
+def _counts(clashes: Clashes, tree: Tree, row: int, size: int, depth: int, need: float, timed: bool) -> int:
+    """Bit m is set if m more sections may gain more than `need`, with one of each course, or each pattern."""
+    total, taken, counts = 0.0, 0, 0
     for n in range(size):
         s = tree.order[row, n]
-        if taken == room or tree.gain[row, s] <= 0.0:
+        if taken == tree.room[depth] or (tree.gain[row, s] <= 0.0 and total <= need):
             break
         if tree.level[s] >= depth:
             key = clashes.pattern[s] if timed else clashes.course[s]
@@ -226,7 +232,8 @@ def _most(clashes: Clashes, tree: Tree, row: int, size: int, depth: int, room: i
                 tree.seen[taken] = key
                 taken += 1
                 total += tree.gain[row, s]
-    return total
+                counts |= (total > need) << taken
+    return counts
 
 
 @inner
@@ -251,11 +258,12 @@ def _hopeful(
 
     The plain gains bound a branch because the awkward enviers' loss can only grow, and the net gains because
     they take at least their part of every section. Lifting adds at least `lift * least` to what counts.
+    One number of further sections must pass all the tests.
     """
-    value = tree.gained[_VALUE, depth]
+    value, counts = tree.gained[_VALUE, depth], -1
     for test in range(2, 10):
         row = test // 2 % 4
-        need = beat - tree.gained[row, depth]
+        need = beat - tree.gained[row, depth] + (TIE if least > 0.0 else 0.0)
         if row == _LIFTED:
             need += lift * max(least, value)
         elif row == _PLAIN and awkward:
@@ -264,7 +272,8 @@ def _hopeful(
             need = least - value
         elif row != _NET or least == 0.0:
             continue
-        if not _most(clashes, tree, row, size, depth, tree.room[depth], test % 2 == 1) > need:
+        counts &= _counts(clashes, tree, row, size, depth, need, test % 2 == 1)
+        if not counts:
             return False
     return True
 
