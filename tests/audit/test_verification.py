@@ -36,7 +36,14 @@ def failed_check(document):
 def test_an_honest_record_verifies_and_so_does_its_public_half(seed, mechanism, capacity):
     audit = audit_of(small_market(seed, weights=True), mechanism, capacity)
     assert verify(audit).skipped == ()
-    assert verify(public_text(audit)).skipped == ("entries", "timetables", "envy-free", "mechanism", "policy")
+    assert verify(public_text(audit)).skipped == (
+        "entries",
+        "timetables",
+        "envy-free",
+        "mechanism",
+        "policy",
+        "wait-lists",
+    )
 
 
 def places(value, path=()):
@@ -96,6 +103,8 @@ def swap(mapping):
         ("draw", lambda d: d.update(draw_version=99)),
         ("seats", lambda d: d.update(moved=dict.fromkeys(d["drawn"], "a"))),
         ("policy", lambda d: d.update(moved=dict.fromkeys(d["drawn"], ""))),
+        ("wait-lists", lambda d: d["private"].pop("waitlists")),
+        ("wait-lists", lambda d: d["private"]["waitlists"].update(b=list(d["drawn"]))),
     ],
 )
 def test_a_forgery_fails_the_check_that_is_about_it(check, forge):

@@ -112,6 +112,7 @@ def test_a_bad_option_is_a_usage_error(tmp_path, options):
     [
         ("allocation.csv", "ann,", "eve,", "tables"),
         ("odds.csv", "0.5", "0.6", "tables"),
+        ("waitlists.csv", ",1,", ",2,", "tables"),
         ("pseudonyms.csv", "ann,", "eve,", "tables"),
         ("public.json", '"moved":{}', '"moved":{"x":"a"}', "tables"),
         ("audit.json", '"capacity":1', '"capacity":2', "input"),
@@ -155,7 +156,16 @@ def test_verify_shows_the_seed_and_says_which_tables_it_could_not_check(tmp_path
     (tmp_path / "pseudonyms.csv").unlink()
     ran = fairseat("verify", tmp_path)
     assert (ran.status, 'the secret "any text"' in ran.out) == (0, True)
-    assert "Not checked, since that needs pseudonyms.csv: allocation.csv, odds.csv." in ran.out
+    assert "Not checked, since that needs pseudonyms.csv: allocation.csv, odds.csv, waitlists.csv." in ran.out
+
+
+def test_the_loser_of_a_seat_waits_for_it_and_only_the_audit_record_can_check_that(tmp_path):
+    write_market(market_of({"a": 1}, ann={"a": 1}, bob={"a": 1}), tmp_path)
+    fairseat("allocate", tmp_path, "--out", tmp_path, "--mechanism", "nps")
+    (loser,) = (row["student"] for row in rows(tmp_path / "allocation.csv") if not row["section"])
+    assert rows(tmp_path / "waitlists.csv") == [{"section": "a", "place": "1", "student": loser}]
+    ran = fairseat("verify", tmp_path / "public.json")
+    assert (ran.status, "Not checked, since that needs audit.json: waitlists.csv." in ran.out) == (0, True)
 
 
 def test_no_command_writes_over_a_users_market(tmp_path):

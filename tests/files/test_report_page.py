@@ -253,6 +253,11 @@ def test_a_round_with_nothing_to_give_says_so_and_shows_no_share(market, words, 
     assert "%" not in page.all("main")[0].text
 
 
+def test_the_table_of_sections_has_the_length_of_each_wait_list():
+    heading, row = page_for(market_of({"a": 1}, ann={"a": 1}, bob={"a": 1}, cy={"a": 1}))["sections"].rows
+    assert dict(zip(heading, row, strict=True))["Waiting"] == "2"
+
+
 def test_the_demand_of_a_section_with_no_seats_is_explained():
     page = page_for(market_of({"a": 0, "b": 1}, ann={"a": 2, "b": 1}))
     assert page["sections"].rows[1] == ["a", "0", "0", "0.0", "0", "0"]

@@ -11,6 +11,7 @@ from fairseat.audit.report import Envy, FloorKept, Optimality, OverAllocation, R
 from fairseat.audit.seeds import what_it_proves
 from fairseat.audit.solving import certificate_of
 from fairseat.lottery.draw import Allocation
+from fairseat.lottery.waitlists import Waitlists
 from fairseat.market.kernel import Floats
 from fairseat.market.market import Market
 from fairseat.mechanisms.envy import Standing, measure
@@ -40,7 +41,7 @@ def report_on(
     after = measure(market, {student: {bundle: 1.0} for student, bundle in allocation.timetables.items()})
     wanting = market.valuations.wants_any[market.valuations.type_of]
     silent = sum(student.preferences is None for student in market.students)
-    sections = _section_use(market, odds, allocation)
+    sections = _section_use(market, odds, allocation, record.waitlists)
     over = [row.seated - row.capacity for row in sections if row.seated > row.capacity]
     optimality = None
     if solution.proof is not None:
@@ -99,7 +100,9 @@ def _welfare(expected: Expectation, drawn: Floats) -> Welfare:
     )
 
 
-def _section_use(market: Market, odds: Odds, allocation: Allocation) -> tuple[SectionUse, ...]:
+def _section_use(
+    market: Market, odds: Odds, allocation: Allocation, waiting: Waitlists
+) -> tuple[SectionUse, ...]:
     favourites = market.valuations.favourites[market.valuations.type_of]
     demand = np.bincount(favourites[favourites >= 0], minlength=len(market.sections)).tolist()
     expected = promises.expected_loads(odds)
@@ -112,6 +115,7 @@ def _section_use(market: Market, odds: Odds, allocation: Allocation) -> tuple[Se
             demand=students,
             expected=expected.get(section.id, 0),
             seated=seated[section.id],
+            waiting=len(waiting.get(section.id, ())),
         )
         for section, students in zip(market.sections, demand, strict=True)
     )

@@ -69,6 +69,8 @@ class Private(Model):
     blinds: dict[str, Digest]
     proof: Proof | None = None
     cut_short: tuple[str, ...] = ()
+    waitlists: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    """The pseudonyms that wait for each full section, in order. Version 1 of the draw has none."""
 
 
 class Record(Model):
@@ -94,6 +96,10 @@ class Record(Model):
     @property
     def allocation(self) -> dict[str, str]:
         return self.drawn | self.moved
+
+    @property
+    def waitlists(self) -> dict[str, tuple[str, ...]]:
+        return {} if self.private is None else self.private.waitlists
 
     def public_digest(self) -> str:
         """The `digest` of public.json. It ties an audit record to the one that everyone sees."""

@@ -66,6 +66,8 @@ class SectionUse(Model):
     """The students whose best timetable holds it."""
     expected: float
     seated: int
+    waiting: int = 0
+    """The length of its wait-list."""
 
 
 class Report(Model):

@@ -15,6 +15,7 @@ from fairseat.audit.solving import proof_of, solve_and_measure
 from fairseat.audit.terms import Floor, Mechanism, Terms
 from fairseat.lottery import walk
 from fairseat.lottery.draw import draw
+from fairseat.lottery.waitlists import waitlists
 from fairseat.market.errors import RoundError
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity, bundle_text
@@ -103,6 +104,7 @@ def draw_seats(
             blinds=dict(sealed.blinds),
             proof=solution.proof,
             cut_short=solution.cut_short,
+            waitlists=waitlists(market, timetables, bytes.fromhex(seed)),
         ),
     )
     report = report_on(market, odds, allocation, solution, record, seconds)

@@ -17,6 +17,7 @@ from fairseat.audit.solving import certificate_of, chosen
 from fairseat.audit.strict_json import read_json
 from fairseat.lottery import walk
 from fairseat.lottery.draw import Allocation, Drum
+from fairseat.lottery.waitlists import waitlists
 from fairseat.market.errors import InputError, RoundError, field_problems, quoted
 from fairseat.market.market import Market
 from fairseat.market.model import Bundle, Capacity, bundle_text, parse_bundle
@@ -80,8 +81,11 @@ def verify(text: bytes | str) -> Verification:
         "draw": private.walk if private else public.walk,
         "seats": public.seats,
         "policy": private.policy if private else None,
+        "wait-lists": private.waiting if private else None,
         "record": public.whole,
     }
+    if record.draw_version == 1 and not (record.private and record.private.waitlists):
+        del checks["wait-lists"]
     if not record.terms.floor:
         del checks["floor"]
     passed: list[Check] = []
@@ -285,3 +289,8 @@ class _PrivateChecks:
         _require(again.below_floor == record.below_floor, "other students end below the floor")
         below = f", and leaves {len(again.below_floor):,} below the floor" if self.odds.floor else ""
         return f"repeating the {record.terms.capacity} policy makes the same {len(moved):,} changes{below}"
+
+    def waiting(self) -> str:
+        again = waitlists(self.market, self.allocation.timetables, bytes.fromhex(self.record.seed))
+        _require(again == self.private.waitlists, "the preferences and the seed give other wait-lists")
+        return f"the seed gives the same {len(again):,} wait-lists, in the same order"

@@ -42,7 +42,8 @@ def verify(
     if held is not None:
         _list([_counted(held, found.record)])
     if others:
-        say(f"\nNot checked, since that needs pseudonyms.csv: {', '.join(others)}.")
+        needed = "audit.json" if "pseudonyms.csv" in compared else "pseudonyms.csv"
+        say(f"\nNot checked, since that needs {needed}: {', '.join(others)}.")
     if found.skipped:
         say(f"\nNot checked, since they need the preferences in audit.json: {', '.join(found.skipped)}.")
     if found.floor_proves:

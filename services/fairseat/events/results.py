@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from fairseat.audit.digests import Digest
 from fairseat.events.base import RoundEvent
 from fairseat.market.model import Id, Model
@@ -36,6 +38,8 @@ class StudentResult(RoundEvent):
     """Why there are no sections, when there are none."""
     below_floor: BelowFloor | None = None
     """Present if the capacity policy could not keep the round's floor for this student."""
+    waitlist_places: dict[str, int] = Field(default_factory=dict)
+    """The student's place, from 1, on the wait-list of each full section that they wait for."""
 
 
 class RoundCompleted(RoundEvent):

@@ -29,6 +29,7 @@ def report_html(report: Report) -> str:
         report=report,
         wanting=report.students - report.students_without_preferences - report.students_without_options,
         envy_free=report.envy.in_odds <= TOLERANCE,
+        anyone_waits=any(section.waiting for section in report.sections),
         contested=contested,
         emptiest=emptiest,
         overfull=overfull,

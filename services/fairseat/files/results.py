@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import zip_longest
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from fairseat.market.model import parse_bundle
 
 _ALLOCATION = ("student", "section")
 _ODDS = ("student", "bundle", "probability")
+_WAITING = ("section", "place", "student")
 _PSEUDONYMS = ("student", "pseudonym", "salt")
 _ONLY_COPY = "erased.txt"
 _SPREADSHEET_ROUNDING = 1e-6
@@ -48,6 +49,7 @@ def write_result(outcome: Outcome, folder: Path, *, is_only_copy: bool = False) 
     files = {
         "allocation.csv": csv_text(_ALLOCATION, _seats(students, document["drawn"] | document["moved"])),
         "odds.csv": csv_text(_ODDS, _chances(students, document["odds"]["lotteries"])),
+        "waitlists.csv": csv_text(_WAITING, _places(students, document["private"].get("waitlists", {}))),
         "pseudonyms.csv": csv_text(_PSEUDONYMS, ((s, p, outcome.salts[p]) for s, p in students)),
         "report.json": outcome.report.model_dump_json(indent=2) + "\n",
         "report.html": report_html(outcome.report),
@@ -69,6 +71,15 @@ def _chances(students: list[tuple[str, str]], lotteries: Mapping[str, Mapping[st
     for student, pseudonym in students:
         for bundle, probability in sorted(lotteries[pseudonym].items(), key=lambda row: (-row[1], row[0])):
             yield student, bundle, probability
+
+
+def _places(
+    students: list[tuple[str, str]], lists: Mapping[str, Sequence[str]]
+) -> Iterator[tuple[str, int, str]]:
+    names = {pseudonym: student for student, pseudonym in students}
+    for section, waiting in sorted(lists.items()):
+        for place, pseudonym in enumerate(waiting, 1):
+            yield section, place, names[pseudonym]
 
 
 def read_result(folder: Path) -> Result:
@@ -123,7 +134,7 @@ def _check_report(record: Record, path: Path) -> None:
 
 
 def _tables_in(folder: Path) -> list[str]:
-    return [name for name in ("allocation.csv", "odds.csv") if (folder / name).is_file()]
+    return [name for name in ("allocation.csv", "odds.csv", "waitlists.csv") if (folder / name).is_file()]
 
 
 def check_tables(record: Record, folder: Path) -> tuple[list[str], list[str]]:
@@ -135,8 +146,10 @@ def check_tables(record: Record, folder: Path) -> tuple[list[str], list[str]]:
     tables = _tables_in(folder)
     if not os.access(folder / "pseudonyms.csv", os.R_OK):
         return public, tables
+    unknown = [name for name in tables if name == "waitlists.csv" and record.private is None]
+    tables = [name for name in tables if name not in unknown]
     _check_csv(record, folder, tables)
-    return [*public, "pseudonyms.csv", *tables], []
+    return [*public, "pseudonyms.csv", *tables], unknown
 
 
 def _check_public(record: Record, path: Path) -> list[str]:
@@ -167,9 +180,20 @@ def _check_csv(record: Record, folder: Path, present: list[str]) -> dict[str, st
         seats = [(s, seat, 1.0) for s, seat in _rows(folder / "allocation.csv", _ALLOCATION)]
         _compare("allocation.csv", seats, [(*row, 1.0) for row in _seats(students, record.allocation)])
     if "odds.csv" in present:
-        chances = [(s, b, _number(p)) for s, b, p in _rows(folder / "odds.csv", _ODDS)]
+        chances = [
+            (s, b, _number(p, "odds.csv", "probability")) for s, b, p in _rows(folder / "odds.csv", _ODDS)
+        ]
         _compare("odds.csv", chances, list(_chances(students, record.odds.lotteries)))
+    if "waitlists.csv" in present:
+        _check_waitlists(record, folder / "waitlists.csv", students)
     return {pseudonym: student for student, pseudonym in students}
+
+
+def _check_waitlists(record: Record, path: Path, students: list[tuple[str, str]]) -> None:
+    if not all(record.commitments.keys() >= set(waiting) for waiting in record.waitlists.values()):
+        raise InputError("the record's wait-lists are not those of its students")
+    found = [(s, section, _number(n, path.name, "place")) for section, n, s in _rows(path, _WAITING)]
+    _compare(path.name, found, [(s, section, n) for section, n, s in _places(students, record.waitlists)])
 
 
 def _rows(path: Path, header: tuple[str, ...]) -> list[tuple[str, ...]]:
@@ -177,11 +201,11 @@ def _rows(path: Path, header: tuple[str, ...]) -> list[tuple[str, ...]]:
     return list(zip(*(table[column] for column in header), strict=True))
 
 
-def _number(cell: str) -> float:
+def _number(cell: str, file: str, meaning: str) -> float:
     try:
         return float(cell.replace(",", "."))
     except ValueError:
-        raise InputError(f"odds.csv holds {quoted(cell)} as a probability") from None
+        raise InputError(f"{file} holds {quoted(cell)} as a {meaning}") from None
 
 
 def _compare(name: str, found: list[_Row], recorded: list[_Row]) -> None:

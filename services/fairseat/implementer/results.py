@@ -10,6 +10,7 @@ from fairseat.events.base import Event, event_id
 from fairseat.events.history import Input
 from fairseat.events.lifecycle import SeatsDrawn
 from fairseat.events.results import BelowFloor, Reason, RoundCompleted, StudentResult
+from fairseat.lottery.waitlists import places_in
 from fairseat.market.market import Market
 from fairseat.market.model import Student, parse_bundle
 
@@ -24,6 +25,7 @@ def drawn_events(
     allocation, public = record.allocation, record.public_digest()
     has_options = market.valuations.wants_any[market.valuations.type_of].tolist()
     below = _below_floor(market, record)
+    places = places_in(record.waitlists)
     results = []
     for entry, could_have in zip(market.students, has_options, strict=True):
         student, sections = sealed.names[entry.id], parse_bundle(allocation[entry.id])
@@ -41,6 +43,7 @@ def drawn_events(
                 sections=sections,
                 reason=reason,
                 below_floor=below.get(entry.id),
+                waitlist_places=places.get(entry.id, {}),
             )
         )
     return [

@@ -16,7 +16,7 @@ _SUNK = 4.0
 """Likewise, for a student who would be left below the floor."""
 
 
-class _Seats(NamedTuple):
+class Seats(NamedTuple):
     kind: Ints
     held: Ints
     empty: Ints
@@ -42,7 +42,7 @@ def clear(values: Valuations, held: Ints, order: Ints, ceiling: Ints, floor: flo
 
     `held` has a row of sections for each student, padded with -1, and is changed. `order` settles ties.
     """
-    seats = _seats(values, held)
+    seats = seats_of(values, held)
     fewest_empty = values.capacity - ceiling
     in_turn = held[order]
     turn, place = np.nonzero((in_turn >= 0) & (seats.empty < fewest_empty)[in_turn])
@@ -57,19 +57,19 @@ def clear(values: Valuations, held: Ints, order: Ints, ceiling: Ints, floor: flo
 def fill(values: Valuations, held: Ints, order: Ints) -> None:
     """Offer the empty seats, in this order, until nobody can do better with them. `held` is changed."""
     opened, asked = np.ones(len(values.capacity), np.int64), np.zeros(len(held), np.int64)
-    _fill(values.tables, new_scratch(), _seats(values, held), order, opened, asked)
+    _fill(values.tables, new_scratch(), seats_of(values, held), order, opened, asked)
 
 
-def _seats(values: Valuations, held: Ints) -> _Seats:
+def seats_of(values: Valuations, held: Ints) -> Seats:
     sections = len(values.capacity)
     empty = values.capacity - np.bincount(held[held >= 0], minlength=sections)
-    return _Seats(
+    return Seats(
         values.type_of, held, empty, empty > 0, np.zeros(sections, np.int64), np.zeros(sections, np.bool_)
     )
 
 
 @inner
-def _search(tables: Tables, work: Scratch, seats: _Seats, student: int, barred: int) -> tuple[int, float]:
+def _search(tables: Tables, work: Scratch, seats: Seats, student: int, barred: int) -> tuple[int, float]:
     """The student's best timetable from their own seats and the empty ones, but for `barred`."""
     for section in seats.held[student]:
         if section >= 0:
@@ -82,7 +82,7 @@ def _search(tables: Tables, work: Scratch, seats: _Seats, student: int, barred: 
 
 
 @inner
-def _worth(tables: Tables, work: Scratch, seats: _Seats, student: int) -> float:
+def _worth(tables: Tables, work: Scratch, seats: Seats, student: int) -> float:
     for section in seats.held[student]:
         if section >= 0:
             seats.is_own[section] = True
@@ -94,7 +94,7 @@ def _worth(tables: Tables, work: Scratch, seats: _Seats, student: int) -> float:
 
 
 @inner
-def _reseat(seats: _Seats, student: int, found: Ints, size: int) -> None:
+def _reseat(seats: Seats, student: int, found: Ints, size: int) -> None:
     for place in range(seats.held.shape[1]):
         old, new = seats.held[student, place], found[place] if place < size else -1
         seats.held[student, place] = new
@@ -108,7 +108,7 @@ def _reseat(seats: _Seats, student: int, found: Ints, size: int) -> None:
 
 @kernel
 def _clear(
-    tables: Tables, work: Scratch, seats: _Seats, crowd: _Crowd, fewest_empty: Ints, enough: float
+    tables: Tables, work: Scratch, seats: Seats, crowd: _Crowd, fewest_empty: Ints, enough: float
 ) -> None:
     held = seats.held
     for section in range(len(fewest_empty)):
@@ -136,7 +136,7 @@ def _has_news(wanted: Ints, first: int, end: int, is_open: Flags, opened: Ints, 
 
 
 @inner
-def _gains(tables: Tables, seats: _Seats, student: int, found: Ints, size: int) -> bool:
+def gains(tables: Tables, seats: Seats, student: int, found: Ints, size: int) -> bool:
     """Whether `found` beats the student's seats. Equal values cancel, so a far lower choice counts."""
     change, kind = seats.change, seats.kind[student]
     for place in range(size):
@@ -163,7 +163,7 @@ def _gains(tables: Tables, seats: _Seats, student: int, found: Ints, size: int) 
 
 
 @kernel
-def _fill(tables: Tables, work: Scratch, seats: _Seats, order: Ints, opened: Ints, asked: Ints) -> None:
+def _fill(tables: Tables, work: Scratch, seats: Seats, order: Ints, opened: Ints, asked: Ints) -> None:
     """A student is asked again only when a section that they want has opened since they were last asked."""
     clock, before = 1, 0
     while clock > before:
@@ -180,7 +180,7 @@ def _fill(tables: Tables, work: Scratch, seats: _Seats, order: Ints, opened: Int
                 continue
             worth = _worth(tables, work, seats, student) if lists_bundles else 0.0
             size, value = _search(tables, work, seats, student, len(opened))
-            if value > worth if lists_bundles else _gains(tables, seats, student, work.found, size):
+            if value > worth if lists_bundles else gains(tables, seats, student, work.found, size):
                 clock += 1
                 for section in seats.held[student]:
                     if section >= 0 and not seats.is_open[section]:
