@@ -32,7 +32,8 @@ def server(tmp_path_factory):
     "authorization", [b"", b"Bearer", b"Bearer wrong", b"Bearer \xff", f"Basic {TOKEN}".encode()]
 )
 @pytest.mark.parametrize(
-    "route", ["POST commands", "POST submissions", "GET rounds/r", "GET rounds/r/outcome"]
+    "route",
+    ["POST commands", "POST submissions", "GET rounds/r", "GET rounds/r/outcome", "GET rounds/r/preview"],
 )
 def test_nothing_private_is_served_without_the_token(server, route, authorization):
     method, path = route.split()

@@ -78,7 +78,10 @@ def test_every_student_on_the_roster_gets_a_result_and_an_empty_one_has_its_reas
     assert server.round("submit", "reasons", revision).status == 0
     assert server.round("withdraw", "reasons", "leaver").status == 0
     assert server.round("results", "reasons", "--out", tmp_path / "out").status == 1
+    assert server.round("preview", "reasons").out.split()[-2:] == ["a", "1.000"]
+    assert server.http.get("/v1/rounds/reasons/preview?seconds=nan").status_code == 422
     assert "4 submitted, 1 withdrew; 7 on the roster" in server.round("close", "reasons").out
+    assert "only an open round has a preview" in server.round("preview", "reasons").err
     assert server.round("submit", "reasons", revision).status == 2
     assert server.round("results", "reasons", "--out", tmp_path / "out", "--wait").status == 0
 
@@ -92,6 +95,9 @@ def test_every_student_on_the_roster_gets_a_result_and_an_empty_one_has_its_reas
         "typist": "rejected",
         "fussy": "no-options",
     }
+    assert [(r.reason.code, r.waitlist_places) for r in results if r.waitlist_places] == [
+        ("lost-draw", {"a": 1})
+    ]
     (letter,) = server.events(Topic.DEAD_LETTERS)
     assert (letter.reason[:14], base64.b64decode(letter.data)) == ("it is not JSON", b"\x00garbage")
 

@@ -100,11 +100,15 @@ def _welfare(expected: Expectation, drawn: Floats) -> Welfare:
     )
 
 
+def demand_of(market: Market) -> list[int]:
+    """For each section, the students whose best timetable holds it."""
+    favourites = market.valuations.favourites[market.valuations.type_of]
+    return list(np.bincount(favourites[favourites >= 0], minlength=len(market.sections)).tolist())
+
+
 def _section_use(
     market: Market, odds: Odds, allocation: Allocation, waiting: Waitlists
 ) -> tuple[SectionUse, ...]:
-    favourites = market.valuations.favourites[market.valuations.type_of]
-    demand = np.bincount(favourites[favourites >= 0], minlength=len(market.sections)).tolist()
     expected = promises.expected_loads(odds)
     seated = Counter(section for bundle in allocation.timetables.values() for section in bundle)
     return tuple(
@@ -117,5 +121,5 @@ def _section_use(
             seated=seated[section.id],
             waiting=len(waiting.get(section.id, ())),
         )
-        for section, students in zip(market.sections, demand, strict=True)
+        for section, students in zip(market.sections, demand_of(market), strict=True)
     )

@@ -10,6 +10,7 @@ import httpx
 from pydantic import TypeAdapter, ValidationError
 
 from fairseat.audit.outcome import Outcome
+from fairseat.audit.preview import Preview
 from fairseat.cli.tokens import stored_token, usable
 from fairseat.events.codec import encode
 from fairseat.events.commands import Command
@@ -82,6 +83,10 @@ class Client:
 
     def outcome(self, round_id: str) -> Outcome:
         return self._call(Outcome.model_validate_json, f"/v1/rounds/{round_id}/outcome")
+
+    def preview(self, round_id: str, seconds: int) -> Preview:
+        self._http.timeout = httpx.Timeout(120, read=2 * (seconds + limits.PREVIEW_OVERRUN_SECONDS))
+        return self._call(Preview.model_validate_json, f"/v1/rounds/{round_id}/preview?seconds={seconds}")
 
     def _call(self, parse: Callable[[bytes], _Reply], path: str, body: bytes | None = None) -> _Reply:
         where, started = self._http.base_url.netloc.decode(), time.monotonic()

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
-from fairseat.cli import compare, demo, erase, export, importing, offline, rounds, serve, verify
+from fairseat.cli import compare, demo, erase, export, importing, offline, preview, rounds, serve, verify
 from fairseat.cli.console import say, warn
 from fairseat.market.errors import InputError, RoundError, field_problems
 from fairseat.runtime.log import LogError
@@ -27,6 +27,8 @@ for command in (
 ):
     app.command()(command)
 app.command("import")(importing.import_files)
+app.command("preview")(preview.preview_market)
+rounds.app.command("preview")(preview.preview_round)
 app.add_typer(rounds.app, name="round")
 
 

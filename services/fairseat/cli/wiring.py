@@ -15,6 +15,7 @@ from pydantic import ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from fairseat.gateway.api import add_routes
+from fairseat.gateway.previews import Previews
 from fairseat.gateway.service import Gateway
 from fairseat.intake.service import run_intake
 from fairseat.market.errors import InputError, field_problems
@@ -136,8 +137,8 @@ async def run(log: Log, plan: Plan, listener: socket.socket, stop: asyncio.Event
 
 
 def _services(context: Context, plan: Plan, app: FastAPI) -> Iterator[Coroutine[Any, Any, None]]:
-    def children() -> Children:
-        return Children(plan.workers, plan.solver_memory, ["fairseat.cli.preload"])
+    def children(slots: int = plan.workers) -> Children:
+        return Children(slots, plan.solver_memory, ["fairseat.cli.preload"])
 
     if "intake" in plan.services:
         yield run_intake(context)
@@ -151,5 +152,5 @@ def _services(context: Context, plan: Plan, app: FastAPI) -> Iterator[Coroutine[
         yield run_implementer(context, children(), plan.relays)
     if "gateway" in plan.services:
         gateway = Gateway(context)
-        add_routes(app, gateway, plan.token)
+        add_routes(app, gateway, plan.token, Previews(lambda: children(1)))
         yield gateway.run()

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request, Response
 from starlette.exceptions import HTTPException as RoutingError
 
+from fairseat.audit.preview import SECONDS, Preview
 from fairseat.audit.strict_json import read_json
 from fairseat.events.base import Event
 from fairseat.events.codec import MalformedError, encode, event_of
@@ -17,9 +18,10 @@ from fairseat.events.status import RoundStatus, status_of
 from fairseat.events.submissions import Sender
 from fairseat.events.topics import Topic
 from fairseat.gateway.guards import Door, problem, read_body
+from fairseat.gateway.previews import Previews
 from fairseat.gateway.service import Gateway
 from fairseat.market import limits
-from fairseat.market.errors import InputError, quoted, unknown
+from fairseat.market.errors import InputError, RoundError, quoted, unknown
 from fairseat.runtime.log import LogError
 
 _JSON = "application/json"
@@ -28,7 +30,7 @@ _SMALL_BYTES = 8192
 _Sent = TypeVar("_Sent", bound=Event)
 
 
-def add_routes(app: FastAPI, gateway: Gateway, token: str) -> None:
+def add_routes(app: FastAPI, gateway: Gateway, token: str, previews: Previews) -> None:
     door = Door(token)
 
     async def anyone(request: Request) -> None:
@@ -75,6 +77,19 @@ def add_routes(app: FastAPI, gateway: Gateway, token: str) -> None:
     async def outcome(round_id: str) -> Response:
         _require_result(gateway, await _round(gateway, round_id, suggest=True))
         return Response(await asyncio.to_thread(gateway.outcomes[round_id].model_dump_json), media_type=_JSON)
+
+    @private.get("/rounds/{round_id}/preview")
+    async def preview(round_id: str, seconds: str = f"{SECONDS:g}") -> Preview:
+        most = limits.PREVIEW_SECONDS
+        if not (seconds.isascii() and seconds.isdecimal() and len(seconds) < 9 and 1 <= int(seconds) <= most):
+            raise HTTPException(422, f"seconds: it must be a whole number from 1 to {most}.")
+        round_ = await _round(gateway, round_id, suggest=True)
+        if round_.state != State.OPEN:
+            raise HTTPException(409, f"only an open round has a preview, and this one is {round_.state}.")
+        try:
+            return await previews.of(round_, int(seconds))
+        except RoundError as error:
+            raise HTTPException(500, f"The preview failed, and the round is unharmed. {error}") from None
 
     @public.get("/rounds/{round_id}/public.json")
     async def public_record(round_id: str) -> Response:

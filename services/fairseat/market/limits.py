@@ -24,3 +24,6 @@ REQUESTS_PER_SECOND = 200
 REQUESTS_PER_SECOND_WITH_TOKEN = 5_000
 """Each from one address, with a burst of five times as many. A campus portal is one address."""
 TIME_LIMIT_SECONDS = 24 * 3600
+PREVIEW_SECONDS = 900
+PREVIEW_OVERRUN_SECONDS = 300
+"""For a first start's compiling, and for the solve that is running when a preview's time ends."""

@@ -40,7 +40,7 @@ class _Reader:
             case numba.types.Type():
                 return str(thing), self.content(thing.key)
             case EnumType():
-                return [ascii(member) for member in thing.__members__.values()]
+                return list(map(ascii, thing.__members__.values()))
             case type():
                 layout = getattr(thing, "_fields", ()), tuple(getattr(thing, "_field_defaults", {}).items())
                 return thing.__module__, thing.__qualname__, [[*map(self.content, part)] for part in layout]
