@@ -51,7 +51,7 @@ TOPICS = {
     Topic.SUBMISSIONS: "Students' preferences and withdrawals. It holds personal data.",
     Topic.COMMANDS: "The registrar's commands. Rosters are personal data.",
     Topic.ROUNDS: "All that intake has decided, for the services. It holds personal data.",
-    Topic.VERDICTS: "The answer to each submission, with its receipt. It holds personal data.",
+    Topic.VERDICTS: "The answer to each submission, and each student's notices. It holds personal data.",
     Topic.NOTICES: "The course of each round, and the answers to commands.",
     Topic.SECRETS: "Each round's keys. Whoever reads them can foresee a `commit` draw and sign receipts.",
     Topic.ODDS: "Each round's odds, by pseudonym.",
@@ -79,6 +79,11 @@ _EXAMPLES: Mapping[str, list[dict[str, Any]]] = {
             "max_courses": 2,
             "closes_at": "2099-09-01T17:00:00-04:00",
         }
+    ],
+    "amend-round": [
+        {"capacities": {"CS101-1": 3}, "closes_at": "2099-09-02T17:00:00-04:00"},
+        {"add_sections": [{"id": "ART200-2", "capacity": 3, "credits": 3}], "cancel_sections": ["ART200-1"]},
+        {"remove_students": ["dee"]},
     ],
     "retry-round": [{"time_limit": 1800}],
     "enter-ceremony": [{"value": "4 11 23 30 38 41"}],

@@ -9,6 +9,8 @@ from fairseat.events import commands, lifecycle
 from fairseat.events.codec import MalformedError, decode, encode, event_of
 from fairseat.events.topics import Topic
 from fairseat.implementer.results import drawn_events
+from fairseat.market.errors import RoundError
+from tests.services.drawing import drawn
 from tests.services.test_intake_rules import SECTIONS, Office
 
 
@@ -48,3 +50,35 @@ def test_a_student_who_ends_below_the_floor_is_told_so_in_their_result():
     assert bob.below_floor is None
     assert drawn.outcome.below_floor == ("ann",)
     assert verify(drawn.outcome.audit).record.below_floor == (ann.pseudonym,)
+
+
+def failed(**fields):
+    """Two students who rate the same two seats alike: one of them gets half of their best."""
+    office = Office()
+    round_ = office.open(roster=None, **fields)
+    for student in ("ann", "bob"):
+        office.submit(student, {"b": 2, "CS110-01": 1})
+    office.happen(lifecycle.RoundSealed, input_digest=round_.input().sealed().digest, students=2)
+    office.happen(lifecycle.SolveFailed, attempt=0, reason="it failed")
+    return office, round_
+
+
+@pytest.mark.parametrize(("lower", "kept"), [(0.4, 0.4), ("max", 0.5), (0, 0)])
+def test_a_round_whose_floor_cannot_be_met_goes_on_with_a_lower_one_and_its_record_says_so(lower, kept):
+    office, round_ = failed(floor=0.9)
+    with pytest.raises(RoundError, match=r"The highest floor that can be met is 0\.5"):
+        drawn(round_)
+    assert office.order(commands.RetryRound, floor=lower).accepted
+    office.happen(lifecycle.SolveFailed, attempt=1, reason="no memory")
+    assert office.order(commands.RetryRound).accepted
+    outcome, record, _ = drawn(round_)
+    assert (record.terms.floor, record.odds.retried_floor, record.odds.floor) == (0.9, lower, kept)
+    assert "the registrar CHANGED that" in verify(outcome.audit).floor_proves
+
+
+def test_a_retry_cannot_raise_a_floor_nor_bring_one_in_nor_change_it_once_the_odds_are_out():
+    assert "cannot raise it" in failed(floor=0.9)[0].order(commands.RetryRound, floor=0.95).reason
+    assert "has no floor" in failed()[0].order(commands.RetryRound, floor=0.1).reason
+    office, round_ = failed(floor=0.4)
+    round_.later.odds_digest = "0" * 64
+    assert "the odds are published" in office.order(commands.RetryRound, floor=0.1).reason

@@ -33,7 +33,12 @@ def server(tmp_path_factory):
 )
 @pytest.mark.parametrize(
     "route",
-    ["POST commands", "POST submissions", "GET rounds/r", "GET rounds/r/outcome", "GET rounds/r/preview"],
+    [
+        "POST commands",
+        "POST submissions",
+        "GET rounds/r",
+        *(f"GET rounds/r/{p}" for p in ("outcome", "preview", "notices")),
+    ],
 )
 def test_nothing_private_is_served_without_the_token(server, route, authorization):
     method, path = route.split()

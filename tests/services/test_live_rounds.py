@@ -158,6 +158,32 @@ def test_a_ceremony_round_waits_for_its_value(server, tmp_path):
     assert f'If "{value}" is the true value' in fairseat("verify", tmp_path / "out").out
 
 
+def test_a_round_is_amended_from_the_command_line_and_its_record_and_receipts_bear_that_out(server, tmp_path):
+    market = folder_with(tmp_path / "market", **RIVALS)
+    more = folder_with(tmp_path / "more", courses="section,capacity\na,9\nx=1,4")
+    assert "has no time zone" in server.round("open", "moved", market, "--closes-at", "2099-01-15T17:00").err
+    server.round("open", "moved", market, "--closes-at", "2099-01-15T17:00", "--time-zone", "Europe/Paris")
+    server.round("submit", "moved", market, "--receipts", tmp_path)
+    assert server.round("amend", "moved", "--cancel", "a", "--seats", "z=1").status == 2
+    changes = ["--cancel", "a", "--seats", "b=2", "--add", "x=1", "--from", more, "--remove", "bob"]
+    amended = server.round("amend", "moved", *changes, "--deadline", "2099-07-01T09:00").out
+    assert "a notice for 2 students" in amended
+    assert "2099-07-01T09:00:00+02:00 (Europe/Paris)" in amended
+    assert "nothing changed" in server.round("amend", "moved", *changes).out
+    (notice,) = csv.DictReader(server.round("notices", "moved", "--student", "ann").out.splitlines())
+    assert notice["message"].startswith('"a" is cancelled')
+    told = [e.student for e in server.events(Topic.VERDICTS) if e.type == "student-notified"]
+    assert told == ["ann", "bob"]
+    server.round("close", "moved")
+    assert "cannot be amended" in server.round("amend", "moved", "--deadline", "7d").err
+    assert "It closed at 20" in server.round("submit", "moved", market).err
+    assert server.round("results", "moved", "--out", tmp_path / "out", "--wait").status == 0
+    assert 'they got "b"' in fairseat("verify", tmp_path / "out", "--receipt", tmp_path / "ann.json").out
+    assert (
+        "removed this student" in fairseat("verify", tmp_path / "out", "--receipt", tmp_path / "bob.json").err
+    )
+
+
 def test_a_cancelled_round_gives_no_result(server, tmp_path):
     server.round("open", "off", folder_with(tmp_path, **RIVALS))
     assert server.round("cancel", "off").status == 0

@@ -48,8 +48,8 @@ def test_a_commit_that_fails_while_the_next_batch_is_judged_loses_and_repeats_no
             fence = log.writer
 
             @asynccontextmanager
-            async def faulty(name):
-                async with fence(name) as writer:
+            async def faulty(*arguments):
+                async with fence(*arguments) as writer:
                     yield Faulty(writer)
 
             log.writer, gateway = faulty, Gateway(Context(log))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from fairseat.audit.amendments import Amendment
 from fairseat.audit.digests import digest, labelled, plain
 from fairseat.audit.terms import Terms
 from fairseat.market.model import Section, Student
@@ -41,9 +42,17 @@ def commitment_to(entry: Student, blind: str) -> str:
     return digest("entry", {"blind": blind, "entry": plain(entry)})
 
 
-def input_digest(terms: Terms, sections: Sequence[Section], commitments: Mapping[str, str]) -> str:
+def input_digest(
+    terms: Terms,
+    sections: Sequence[Section],
+    commitments: Mapping[str, str],
+    amendments: Sequence[Amendment] = (),
+) -> str:
     listed = [plain(section) for section in sections]
-    return digest("input", {"terms": plain(terms), "sections": listed, "commitments": dict(commitments)})
+    sealed = {"terms": plain(terms), "sections": listed, "commitments": dict(commitments)}
+    if amendments:
+        sealed["amendments"] = [plain(amendment) for amendment in amendments]
+    return digest("input", sealed)
 
 
 @dataclass(frozen=True)
@@ -58,6 +67,7 @@ class Sealed:
     names: Mapping[str, str]
     """Each pseudonym's student."""
     salts: Mapping[str, str]
+    amendments: tuple[Amendment, ...] = ()
 
     @cached_property
     def commitments(self) -> dict[str, str]:
@@ -65,7 +75,7 @@ class Sealed:
 
     @cached_property
     def digest(self) -> str:
-        return input_digest(self.terms, self.sections, self.commitments)
+        return input_digest(self.terms, self.sections, self.commitments, self.amendments)
 
 
 def seal(terms: Terms, sections: Iterable[Section], students: Iterable[Student], key: str) -> Sealed:

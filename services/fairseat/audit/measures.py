@@ -81,6 +81,7 @@ def report_on(
         over_allocation=OverAllocation(sections=len(over), seats=sum(over), most=max(over, default=0)),
         optimality=optimality,
         floor=floor,
+        amendments=tuple(amendment.change for amendment in record.amendments),
         timings={"solve": solution.seconds, "draw": draw_seconds},
         sections=sections,
     )

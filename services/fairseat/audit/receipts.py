@@ -6,6 +6,7 @@ from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 from pydantic import Field
 
+from fairseat.audit.amendments import removed_by, utc_text
 from fairseat.audit.digests import Digest, labelled, plain
 from fairseat.audit.entries import commitment_to, pseudonym_of
 from fairseat.audit.record import Record
@@ -54,6 +55,8 @@ def receipt_fault(receipt: Receipt, record: Record) -> str | None:
         return "the receipt's pseudonym is not this student's"
     if accepted.entry.id not in record.commitments:
         return "the round signed this receipt, but the student is missing from its record"
+    if (at := removed_by(record.amendments).get(accepted.entry.id)) is not None:
+        return f"it did not count: the record says that the registrar removed this student at {utc_text(at)}"
     if record.commitments[accepted.entry.id] != commitment_to(accepted.entry, accepted.blind):
         return (
             f"the round signed this receipt, for revision {accepted.revision}, but counted something else. "

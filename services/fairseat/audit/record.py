@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from fairseat.audit.amendments import Amendment
 from fairseat.audit.digests import Digest, digest, plain
 from fairseat.audit.seeds import Entropy
 from fairseat.audit.terms import Floor, Share, Terms
@@ -79,6 +80,8 @@ class Record(Model):
     terms: Terms
     sections: tuple[Section, ...]
     commitments: dict[str, Digest]
+    amendments: tuple[Amendment, ...] = ()
+    """What the registrar changed while the round was open, in order."""
     input_digest: Digest
     odds: PublishedOdds
     odds_digest: Digest

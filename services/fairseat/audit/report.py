@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from fairseat.audit.amendments import Change
 from fairseat.audit.terms import Floor, RoundId
 from fairseat.market.model import Capacity, Model
 from fairseat.mechanisms.odds import MechanismName
@@ -93,6 +94,8 @@ class Report(Model):
     over_allocation: OverAllocation
     optimality: Optimality | None
     floor: FloorKept | None = None
+    amendments: tuple[Change, ...] = ()
+    """What the registrar changed while the round was open."""
     reading: dict[str, int] = Field(default_factory=dict)
     """For a round that was run from files: how much of each kind the reader set aside or repaired."""
     timings: dict[Literal["solve", "draw"], float]

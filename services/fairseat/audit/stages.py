@@ -90,6 +90,7 @@ def draw_seats(
         terms=terms,
         sections=sealed.sections,
         commitments=sealed.commitments,
+        amendments=sealed.amendments,
         input_digest=sealed.digest,
         odds=solution.odds,
         odds_digest=solution.odds_digest,

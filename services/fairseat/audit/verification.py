@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 
 from fairseat.audit import promises
+from fairseat.audit.amendments import amendment_fault, removed_by
 from fairseat.audit.entries import commitment_to, input_digest
 from fairseat.audit.floors import floor_fault, what_the_floor_proves
 from fairseat.audit.record import VERSION, Private, Record, document_digest
@@ -71,6 +72,7 @@ def verify(text: bytes | str) -> Verification:
         "input": public.input,
         "entries": private.entries if private else None,
         "odds": public.published_odds,
+        "amendments": public.amendments,
         "entropy": public.entropy,
         "seed": public.seed,
         "feasible": public.feasible,
@@ -88,6 +90,8 @@ def verify(text: bytes | str) -> Verification:
         del checks["wait-lists"]
     if not record.terms.floor:
         del checks["floor"]
+    if not record.amendments:
+        del checks["amendments"]
     passed: list[Check] = []
     for name, check in checks.items():
         try:
@@ -134,7 +138,7 @@ class _PublicChecks:
         _require(
             Market(sections=record.sections).sections == record.sections, "the sections are out of order"
         )
-        found = input_digest(record.terms, record.sections, record.commitments)
+        found = input_digest(record.terms, record.sections, record.commitments, record.amendments)
         _require(
             found == record.input_digest, "the terms, sections and commitments do not match their digest"
         )
@@ -152,6 +156,13 @@ class _PublicChecks:
         _require(record.terms.mechanism in ("auto", record.odds.mechanism), "another mechanism was promised")
         _refuse(floor_fault(record.terms, record.odds))
         return f"the odds have digest {record.odds_digest}"
+
+    def amendments(self) -> str:
+        record, removed = self.record, removed_by(self.record.amendments)
+        _refuse(amendment_fault(record.amendments, record.sections, record.odds.lotteries))
+        _require(removed.keys().isdisjoint(record.moved), "a student who was removed has seats")
+        made = len(record.amendments)
+        return f"the sections and the removed students are as the amendments left them ({made:,} in all)"
 
     def entropy(self) -> str:
         _refuse(entropy_fault(self.record.terms.seed, self.record.entropy))

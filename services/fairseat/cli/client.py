@@ -12,6 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 from fairseat.audit.outcome import Outcome
 from fairseat.audit.preview import Preview
 from fairseat.cli.tokens import stored_token, usable
+from fairseat.events.amendments import StudentNotified
 from fairseat.events.codec import encode
 from fairseat.events.commands import Command
 from fairseat.events.history import State
@@ -71,6 +72,12 @@ class Client:
     def status(self, round_id: str) -> RoundStatus:
         return self._call(RoundStatus.model_validate_json, f"/v1/rounds/{round_id}")
 
+    def notices(self, round_id: str, student: str | None = None) -> list[StudentNotified]:
+        query = "" if student is None else f"?{httpx.QueryParams(student=student)}"
+        return self._call(
+            TypeAdapter(list[StudentNotified]).validate_json, f"/v1/rounds/{round_id}/notices{query}"
+        )
+
     def wait(self, round_id: str, until: State, seen: Callable[[RoundStatus], None]) -> RoundStatus:
         """Wait for this state or a later one. Raises RoundError if the round fails or is cancelled."""
         order, started = list(State), time.monotonic()
@@ -114,9 +121,10 @@ class Client:
 def no_result(status: RoundStatus) -> RoundError:
     name = status.round
     if status.state == State.FAILED:
-        return RoundError(
-            f"Round {name} has no result. {status.failure} To try again: fairseat round retry {name}"
-        )
+        again = f"To try again: fairseat round retry {name}"
+        if status.terms.floor and status.odds_digest is None:
+            again += ", with --lower-floor F if the floor cannot be met"
+        return RoundError(f"Round {name} has no result. {status.failure} {again}")
     waiting = f", and waits for {status.waiting_for}. Add --wait to wait too" if status.waiting_for else ""
     return RoundError(f"Round {name} has no result: it is {status.state}{waiting}.")
 

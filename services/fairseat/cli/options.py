@@ -16,6 +16,7 @@ from fairseat.market.model import Capacity
 
 DATA = Path("fairseat-data")
 PORT = 8000
+URL = f"http://127.0.0.1:{PORT}"
 
 _FROM_NOW = re.compile(r"\+?(\d{1,7}) ?([smhd])")
 _UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days"}
@@ -28,13 +29,14 @@ def option(name: str, help: str, **settings: Any) -> Any:
 
 
 def parse_time(text: str) -> datetime:
-    """ISO 8601, in this machine's zone unless it names one, or a span from now."""
+    """ISO 8601, or a span from now. A time with no offset is left for the round's own zone to settle."""
     try:
         if span := _FROM_NOW.fullmatch(text):
             return datetime.now(UTC) + timedelta(**{_UNITS[span[2]]: int(span[1])})
         if ":" not in text:
             raise ValueError("A date alone could mean the start of the day or its end.")
-        return datetime.fromisoformat(text).astimezone(UTC)
+        given = datetime.fromisoformat(text)
+        return given if given.tzinfo is None else given.astimezone(UTC)
     except (ValueError, OverflowError):
         raise typer.BadParameter(
             f"{quoted(text)} is not a time like 2027-01-15T17:00-05:00, 90s, 30m or 7d"

@@ -4,23 +4,22 @@ import json
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 from urllib.parse import quote
 
 import typer
 
 from fairseat.audit.digests import digest, plain
-from fairseat.audit.floors import floor_text
 from fairseat.audit.outcome import TIME_LIMIT
-from fairseat.audit.terms import CeremonySource, CommitSource, Mechanism, SeedSource
-from fairseat.cli import options
+from fairseat.audit.terms import Mechanism, SeedSource
+from fairseat.cli import amend, options
 from fairseat.cli.client import Client, new_id, no_result
-from fairseat.cli.console import count, rows, say, told, warn, working
-from fairseat.cli.options import Data, RoundName, Token, Url, option
+from fairseat.cli.console import count, say, told, warn, working
+from fairseat.cli.options import URL, Data, RoundName, Token, Url, option
+from fairseat.cli.round_status import closing_time, described
 from fairseat.cli.summary import summary
 from fairseat.events import commands
 from fairseat.events.history import State
-from fairseat.events.status import RoundStatus
 from fairseat.events.submissions import Sender, Submission, Verdict, Withdrawal
 from fairseat.files.market import read_noted_preferences, read_noted_setup
 from fairseat.files.results import check_result_folder, write_result
@@ -30,7 +29,6 @@ from fairseat.market.model import Capacity
 
 app = typer.Typer(help="Run a live round, through the gateway at FAIRSEAT_URL.", no_args_is_help=True)
 
-_URL = f"http://127.0.0.1:{options.PORT}"
 _REJECTIONS_SHOWN = 50
 _LONGEST_NAME = 200
 
@@ -50,6 +48,10 @@ def open_round(
             metavar="TIME",
         ),
     ] = None,
+    time_zone: Annotated[
+        str | None,
+        option("time-zone", "For deadlines with no offset: like America/New_York.", metavar="ZONE"),
+    ] = None,
     mechanism: options.MechanismChoice = Mechanism.AUTO,
     capacity: options.CapacityChoice = Capacity.STRICT,
     floor: options.FloorChoice = 0.0,
@@ -62,7 +64,7 @@ def open_round(
     ceremony: Annotated[str | None, option("ceremony", "For ceremony: the public value to come.")] = None,
     max_courses: options.MaxCourses = 1,
     time_limit: options.TimeLimit = TIME_LIMIT,
-    url: Url = _URL,
+    url: Url = URL,
     token: Token = None,
     data: Data = options.DATA,
 ) -> None:
@@ -78,6 +80,7 @@ def open_round(
         roster=setup.roster,
         max_courses=max_courses,
         closes_at=closes_at,
+        time_zone=time_zone,
         mechanism=mechanism,
         capacity=capacity,
         floor=floor,
@@ -86,7 +89,7 @@ def open_round(
         beacon_delay=beacon_delay,
         ceremony=ceremony,
     )
-    say(_described(Client(url, token, data).command(command)))
+    say(described(Client(url, token, data).command(command)))
 
 
 @app.command()
@@ -94,7 +97,7 @@ def submit(
     name: RoundName,
     folder: options.MarketFolder,
     receipts: Receipts = None,
-    url: Url = _URL,
+    url: Url = URL,
     token: Token = None,
     data: Data = options.DATA,
 ) -> None:
@@ -112,7 +115,7 @@ def withdraw(
     name: RoundName,
     student: Annotated[str, typer.Argument(help="The student's id.")],
     receipts: Receipts = None,
-    url: Url = _URL,
+    url: Url = URL,
     token: Token = None,
     data: Data = options.DATA,
 ) -> None:
@@ -127,32 +130,36 @@ def withdraw(
 def status(
     name: RoundName,
     as_json: Annotated[bool, option("json", "Print JSON.")] = False,
-    url: Url = _URL,
+    url: Url = URL,
     token: Token = None,
     data: Data = options.DATA,
 ) -> None:
     """Show where a round stands."""
     found = Client(url, token, data).status(name)
-    say(found.model_dump_json(indent=2) if as_json else _described(found))
+    say(found.model_dump_json(indent=2) if as_json else described(found))
+
+
+app.command()(amend.amend)
+app.command()(amend.notices)
 
 
 @app.command()
-def close(name: RoundName, url: Url = _URL, token: Token = None, data: Data = options.DATA) -> None:
+def close(name: RoundName, url: Url = URL, token: Token = None, data: Data = options.DATA) -> None:
     """Close a round now. The odds and the draw follow."""
-    say(_described(Client(url, token, data).command(commands.CloseRound(id=new_id(), round=name))))
+    say(described(Client(url, token, data).command(commands.CloseRound(id=new_id(), round=name))))
 
 
 @app.command()
 def ceremony(
     name: RoundName,
     value: Annotated[str, typer.Argument(help="The public value, written as announced.")],
-    url: Url = _URL,
+    url: Url = URL,
     token: Token = None,
     data: Data = options.DATA,
 ) -> None:
     """Enter the value that seeds a ceremony round. It cannot be changed."""
     say(
-        _described(
+        described(
             Client(url, token, data).command(commands.EnterCeremony(id=new_id(), round=name, value=value))
         )
     )
@@ -163,7 +170,7 @@ def results(
     name: RoundName,
     out: options.OutFolder,
     wait: Annotated[bool, option("wait", "Wait for the draw.")] = False,
-    url: Url = _URL,
+    url: Url = URL,
     token: Token = None,
     data: Data = options.DATA,
 ) -> None:
@@ -184,19 +191,29 @@ def results(
 def retry(
     name: RoundName,
     time_limit: Annotated[float | None, options.TIME_LIMIT_OPTION] = None,
-    url: Url = _URL,
+    # Not --floor: a FAIRSEAT_FLOOR that is set for other rounds must not break this one's promise.
+    floor: Annotated[
+        Any,
+        option(
+            "lower-floor",
+            "In place of a floor that cannot be met.",
+            parser=options.parse_floor,
+            metavar="F|max",
+        ),
+    ] = None,
+    url: Url = URL,
     token: Token = None,
     data: Data = options.DATA,
 ) -> None:
     """Run a failed round again, on the same sealed input."""
-    command = commands.RetryRound(id=new_id(), round=name, time_limit=time_limit)
-    say(_described(Client(url, token, data).command(command)))
+    command = commands.RetryRound(id=new_id(), round=name, time_limit=time_limit, floor=floor)
+    say(described(Client(url, token, data).command(command)))
 
 
 @app.command()
-def cancel(name: RoundName, url: Url = _URL, token: Token = None, data: Data = options.DATA) -> None:
+def cancel(name: RoundName, url: Url = URL, token: Token = None, data: Data = options.DATA) -> None:
     """End a round that is open or has failed, with no result."""
-    say(_described(Client(url, token, data).command(commands.CancelRound(id=new_id(), round=name))))
+    say(described(Client(url, token, data).command(commands.CancelRound(id=new_id(), round=name))))
 
 
 def _send(
@@ -204,8 +221,9 @@ def _send(
 ) -> list[Verdict]:
     if receipts is not None:
         check_writable(receipts, folder=True)
-    if (state := client.status(name).state) != State.OPEN:
-        raise InputError(f"Round {name} is {state}, and takes no more submissions.")
+    if (found := client.status(name)).state != State.OPEN:
+        late = f" It closed at {closing_time(found)}." if found.state != State.CANCELLED else ""
+        raise InputError(f"Round {name} is {found.state}, and takes no more submissions.{late}")
     verdicts: list[Verdict] = []
     try:
         with working("Sending") as show:
@@ -218,6 +236,10 @@ def _send(
             write_folder(receipts, held, private=held.keys())
     rejected = [f"student {quoted(v.student)}: {v.reason}" for v in verdicts if not v.accepted]
     say(f"Round {name} accepted {len(verdicts) - len(rejected):,} of {count(len(verdicts), noun)}.")
+    if cancelled := sorted({section for v in verdicts for section in v.cancelled}):
+        warn(
+            f"Note: some list cancelled sections, which nobody will get: {', '.join(map(quoted, cancelled))}."
+        )
     if len(rejected) > _REJECTIONS_SHOWN:
         rejected[_REJECTIONS_SHOWN:] = [f"... and {len(rejected) - _REJECTIONS_SHOWN:,} more."]
     if rejected:
@@ -232,35 +254,3 @@ def _file_name(student: str) -> str:
         hint = DEVICE.sub(r"\1_", name.lstrip("."))
         name = f"{hint[:_LONGEST_NAME]}~{digest('file', student)[:8]}"
     return f"{name}.json"
-
-
-def _described(status: RoundStatus) -> str:
-    terms, source = status.terms, status.terms.seed
-    if isinstance(source, CommitSource):
-        seed = f"commit, to {source.commitment}"
-    elif isinstance(source, CeremonySource):
-        seed = f"ceremony: {quoted(source.announcement, whole=True)}"
-    else:
-        seed = f"drand, {source.delay} s after the odds"
-    roster = "anyone may submit" if status.roster is None else f"{status.roster:,} on the roster"
-    closes = (
-        "on command" if status.closes_at is None else f"{status.closes_at.astimezone():%Y-%m-%d %H:%M:%S %Z}"
-    )
-    facts = {
-        "Students": f"{status.submitted:,} submitted, {status.withdrawn:,} withdrew; {roster}",
-        "Rejected": status.rejections and count(status.rejections, "submission"),
-        "Close": closes,
-        "Terms": f"{count(status.sections, 'section')}, mechanism {terms.mechanism}, {terms.capacity} seats",
-        "Floor": terms.floor and floor_text(terms.floor),
-        "Courses each": f"up to {status.max_courses}, for ratings and choices with no limit on the roster",
-        "Seed": seed,
-        "Receipt key": terms.receipt_key,
-        "Input digest": status.input_digest,
-        "Odds digest": status.odds_digest,
-        "Odds published": status.odds_published_at and f"{status.odds_published_at:%Y-%m-%d %H:%M:%S} UTC",
-        "Public record": status.public_digest,
-        "Waiting for": status.waiting_for,
-        "Failure": status.failure,
-    }
-    shown = rows(*((label, str(fact)) for label, fact in facts.items() if fact))
-    return f"Round {status.round} is {status.state}.\n{shown}"

@@ -6,13 +6,16 @@ from pydantic import Field, ValidationError, model_validator
 
 from fairseat.audit.outcome import TIME_LIMIT
 from fairseat.audit.terms import Announcement, BeaconDelay, Floor, Mechanism, SeedSource
-from fairseat.events.base import Instant, RoundEvent, TimeLimit, event_id
+from fairseat.events.base import RoundEvent, TimeLimit, event_id
+from fairseat.events.deadlines import Deadline
 from fairseat.market import limits
 from fairseat.market.errors import field_problems
 from fairseat.market.market import Market
-from fairseat.market.model import Capacity, CourseCount, Id, Section, Student
+from fairseat.market.model import Capacity, CourseCount, Id, Seats, Section, Student, Text
 
 BEACON_DELAY = 120
+
+_FEW = Field(max_length=limits.SECTIONS_PER_AMENDMENT)
 
 
 class Command(RoundEvent):
@@ -32,8 +35,10 @@ class OpenRound(Command):
     """Who may submit, with their limits and no preferences. When absent, anyone may."""
     max_courses: CourseCount = 1
     """For students who rate or choose sections and have no limit of their own."""
-    closes_at: Instant | None = None
-    """When absent, the round closes only on command."""
+    closes_at: Deadline | None = None
+    """When absent, the round closes only on command. With no offset from UTC, it needs `time_zone`."""
+    time_zone: Text | None = None
+    """Like America/New_York: the clock for deadlines that have no offset, and for what students are told."""
     mechanism: Mechanism = Mechanism.AUTO
     capacity: Capacity = Capacity.STRICT
     floor: Floor = 0.0
@@ -64,6 +69,24 @@ class OpenRound(Command):
         return self
 
 
+class AmendRound(Command):
+    """Change an open round, in all of these ways or in none. It bears on what the log appends after it."""
+
+    type: Literal["amend-round"] = "amend-round"
+    capacities: Annotated[dict[str, Seats], _FEW] = Field(default_factory=dict)
+    """The new capacity of each of these sections. Seats bring back a section that was cancelled."""
+    room_limits: Annotated[dict[str, Seats], _FEW] = Field(default_factory=dict)
+    """The new `room_limit` of each of these sections."""
+    add_sections: Annotated[tuple[Section, ...], _FEW] = ()
+    """Sections that the round does not have yet."""
+    cancel_sections: Annotated[tuple[Id, ...], _FEW] = ()
+    """Nobody gets these. The rest of a submission that lists one stands."""
+    closes_at: Deadline | None = None
+    """The new deadline, which must lie ahead. With no offset from UTC, it needs the round's `time_zone`."""
+    remove_students: Annotated[tuple[Id, ...], Field(max_length=limits.STUDENTS)] = ()
+    """They get no seats, whatever they submitted, and cannot come back."""
+
+
 class CloseRound(Command):
     """Close now. Submissions that were appended before this command still count."""
 
@@ -81,6 +104,8 @@ class RetryRound(Command):
 
     type: Literal["retry-round"] = "retry-round"
     time_limit: TimeLimit | None = None
+    floor: Floor | None = None
+    """After a failed solve: a lower floor than the round promised, or `max`. The record shows the change."""
 
 
 class EnterCeremony(Command):

@@ -5,10 +5,13 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 
+from fairseat.audit.amendments import Amendment, cancelled_by
 from fairseat.audit.entries import Sealed, seal
 from fairseat.audit.outcome import Solution
 from fairseat.audit.receipts import Acceptance
+from fairseat.audit.terms import Floor
 from fairseat.events import lifecycle
+from fairseat.events.amendments import RoundAmended
 from fairseat.events.base import Event, RoundEvent, millis
 from fairseat.events.commands import CommandAnswered
 from fairseat.events.plumbing import Checkpoint
@@ -50,6 +53,7 @@ class Input:
     """By student, as their receipts show them."""
     salts_and_blinds: dict[str, tuple[str, str]]
     digest: str | None
+    amendments: tuple[Amendment, ...] = ()
 
     def sealed(self) -> Sealed:
         """Everyone on the roster or with an accepted submission. Once sealed, it must match the seal."""
@@ -65,6 +69,7 @@ class Input:
             names={entry.id: name for entry, name, _, _ in rows},
             salts={entry.id: salt for entry, _, salt, _ in rows},
             blinds={entry.id: blind for entry, _, _, blind in rows},
+            amendments=self.amendments,
         )
         if self.digest not in (None, sealed.digest):
             raise RoundError("The submissions in the log do not match the round's seal.")
@@ -103,6 +108,7 @@ class Later:
 @dataclass
 class Round:
     opened: lifecycle.RoundOpened
+    """With its sections as the amendments have left them."""
     later: Later
     time_limit: float
     closes_at: int | None
@@ -119,6 +125,14 @@ class Round:
     is_cancelled: bool = False
     prompted_at: int = 0
     """When the registrar last retried the round, or entered its ceremony's value."""
+    retried_floor: Floor | None = None
+    is_closed: bool = False
+    """By command."""
+    amendments: tuple[RoundAmended, ...] = ()
+    cancelled: frozenset[str] = frozenset()
+    """Sections."""
+    removed: frozenset[str] = frozenset()
+    """Students."""
 
     @property
     def id(self) -> str:
@@ -162,13 +176,31 @@ class Round:
         return max(self.later.odds_published_at + delay, self.prompted_at)
 
     def input(self) -> Input:
-        silent = tuple(student for student in self.opened.roster or () if student.id not in self.counted)
+        listed = self.opened.roster or ()
+        silent = [s for s in listed if s.id not in self.counted and s.id not in self.removed]
+        # Nothing of a removed student is left to bear on the others, not even a seat that was theirs.
+        silent += [Student(id=student) for student in sorted(self.removed)]
         return Input(
-            self.opened.model_copy(update={"roster": silent}),
+            self.opened.model_copy(update={"roster": tuple(silent)}),
             {student: counted.accepted.entry for student, counted in self.counted.items()},
             {student: (c.accepted.salt, c.accepted.blind) for student, c in self.counted.items()},
             None if self.sealed is None else self.sealed.input_digest,
+            tuple(event.amendment for event in self.amendments),
         )
+
+    def amend(self, event: RoundAmended) -> None:
+        self.amendments = (*self.amendments, event)
+        self.cancelled = cancelled_by([each.amendment for each in self.amendments])
+        if (closes_at := event.amendment.change.closes_at) is not None:
+            self.closes_at = closes_at
+        sections = {section.id: section for section in (*self.opened.sections, *event.sections)}
+        self.opened = self.opened.model_copy(update={"sections": tuple(sections.values())})
+        vars(self).pop("catalogue", None)
+        self.removed = self.removed.union(event.removed)
+        self.submitted.difference_update(event.removed)
+        self.withdrawn.difference_update(event.removed)
+        for student in event.removed:
+            self.counted.pop(student, None)
 
     def count(self, counted: Counted) -> None:
         student, joins, leaves = counted.accepted.student, self.submitted, self.withdrawn
@@ -185,13 +217,16 @@ class Round:
                 self.rejected.add(event.student)
                 self.rejections += 1
             case lifecycle.RoundClosed():
-                self.closes_at = millis(event.closes_at)
+                self.closes_at, self.is_closed = millis(event.closes_at), True
+            case RoundAmended() if event.number > len(self.amendments):
+                self.amend(event)
             case lifecycle.RoundSealed():
                 self.sealed = self.sealed or event
             case lifecycle.CeremonyHeld() if self.ceremony_value is None:
                 self.ceremony_value, self.prompted_at = event.value, appended_at
             case lifecycle.RoundRetried() if event.attempt > self.attempt:
                 self.attempt, self.time_limit, self.prompted_at = event.attempt, event.time_limit, appended_at
+                self.retried_floor = event.floor
             case lifecycle.RoundCancelled():
                 self.is_cancelled = True
 

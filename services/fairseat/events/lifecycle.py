@@ -6,7 +6,7 @@ from pydantic import Field
 
 from fairseat.audit.digests import Digest
 from fairseat.audit.outcome import Outcome, Solution
-from fairseat.audit.terms import Announcement, Terms
+from fairseat.audit.terms import Announcement, Floor, Terms
 from fairseat.events.base import Instant, RoundEvent
 from fairseat.market.model import Section, Student
 from fairseat.mechanisms.odds import MechanismName
@@ -18,6 +18,7 @@ class RoundAnnounced(RoundEvent):
     type: Literal["round-announced"] = "round-announced"
     terms: Terms
     closes_at: Instant | None = None
+    time_zone: str | None = None
 
 
 class RoundOpened(RoundEvent):
@@ -31,6 +32,7 @@ class RoundOpened(RoundEvent):
     max_courses: int
     time_limit: float
     pseudonym_key: Digest = Field(repr=False)
+    time_zone: str | None = None
 
 
 class SecretsMade(RoundEvent):
@@ -110,6 +112,8 @@ class RoundRetried(RoundEvent):
     type: Literal["round-retried"] = "round-retried"
     attempt: int
     time_limit: float
+    floor: Floor | None = None
+    """What the solve must now keep, in place of the floor in the terms."""
 
 
 class RoundCancelled(RoundEvent):

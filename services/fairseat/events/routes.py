@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from fairseat.events import commands, lifecycle, plumbing, results, submissions
+from fairseat.events import amendments, commands, lifecycle, plumbing, results, submissions
 from fairseat.events.base import Event, RoundEvent
 from fairseat.events.topics import Topic
 
@@ -20,16 +20,25 @@ CARRIES: Mapping[Topic, tuple[type[Event], ...]] = {
     Topic.SUBMISSIONS: (submissions.Submission, submissions.Withdrawal, submissions.Barrier),
     Topic.COMMANDS: (
         commands.OpenRound,
+        commands.AmendRound,
         commands.CloseRound,
         commands.CancelRound,
         commands.RetryRound,
         commands.EnterCeremony,
         commands.EraseRound,
     ),
-    Topic.ROUNDS: (lifecycle.RoundOpened, submissions.Verdict, *_PUBLIC_DECISIONS, plumbing.Checkpoint),
-    Topic.VERDICTS: (submissions.Verdict,),
+    Topic.ROUNDS: (
+        lifecycle.RoundOpened,
+        submissions.Verdict,
+        amendments.RoundAmended,
+        amendments.StudentNotified,
+        *_PUBLIC_DECISIONS,
+        plumbing.Checkpoint,
+    ),
+    Topic.VERDICTS: (submissions.Verdict, amendments.StudentNotified),
     Topic.NOTICES: (
         lifecycle.RoundAnnounced,
+        amendments.AmendmentAnnounced,
         *_PUBLIC_DECISIONS,
         lifecycle.OddsAnnounced,
         lifecycle.SolveFailed,

@@ -2,7 +2,7 @@
 
 from fairseat.audit import drand
 from fairseat.audit.seeds import beacon_for
-from fairseat.audit.terms import CeremonySource, DrandSource, Terms
+from fairseat.audit.terms import CeremonySource, DrandSource, Floor, Terms
 from fairseat.events.base import Instant, instant
 from fairseat.events.history import Round, State
 from fairseat.market.model import Model
@@ -27,6 +27,15 @@ class RoundStatus(Model):
     public_digest: str | None
     waiting_for: str | None
     failure: str | None
+    retried_floor: Floor | None = None
+    """What a retry asked for in place of the floor in the terms."""
+    time_zone: str | None = None
+    amendments: int = 0
+    notifications: int = 0
+    """How many notices of amendments there are for students."""
+    removed: int = 0
+    """Students whom the registrar removed."""
+    cancelled_sections: tuple[str, ...] = ()
 
 
 def status_of(round_: Round) -> RoundStatus:
@@ -49,6 +58,12 @@ def status_of(round_: Round) -> RoundStatus:
         public_digest=later.public_digest,
         waiting_for=_waiting_for(round_),
         failure=None if failure is None else failure.reason,
+        retried_floor=round_.retried_floor,
+        time_zone=opened.time_zone,
+        amendments=len(round_.amendments),
+        notifications=sum(event.notified for event in round_.amendments),
+        removed=len(round_.removed),
+        cancelled_sections=tuple(sorted(round_.cancelled)),
     )
 
 

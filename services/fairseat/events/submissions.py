@@ -54,3 +54,5 @@ class Verdict(RoundEvent):
     partition: int
     offset: int
     appended_at: Millis
+    cancelled: tuple[str, ...] = ()
+    """Sections that it lists and that are cancelled. Nobody gets them, and the rest of it stands."""

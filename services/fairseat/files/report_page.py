@@ -8,6 +8,7 @@ from importlib.resources import files
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
+from fairseat.audit.amendments import utc_text
 from fairseat.audit.promises import TOLERANCE
 from fairseat.audit.report import Report, SectionUse
 
@@ -52,7 +53,7 @@ def _template() -> Template:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    pages.filters.update(number=_number, counted=_counted, percent=_percent, duration=_duration)
+    pages.filters.update(number=_number, counted=_counted, percent=_percent, duration=_duration, utc=utc_text)
     style = files("fairseat.files").joinpath("templates/report.css").read_text(encoding="utf-8")
     style_digest = base64.b64encode(hashlib.sha256(style.encode()).digest()).decode()
     return pages.get_template("report.html", globals={"style": style, "style_digest": style_digest})

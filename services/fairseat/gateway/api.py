@@ -1,7 +1,7 @@
 """The HTTP routes. A request's body is the same event that a Kafka producer would send."""
 
 import asyncio
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
@@ -67,11 +67,17 @@ def add_routes(app: FastAPI, gateway: Gateway, token: str, previews: Previews) -
             _refuse_erased(gateway, round_id)
         with _waiting():
             verdicts = await gateway.submit(sent)
-        return Response(b"[" + b",".join(map(encode, verdicts)) + b"]", media_type=_JSON)
+        return Response(_array(verdicts), media_type=_JSON)
 
     @private.get("/rounds/{round_id}")
     async def status(round_id: str) -> RoundStatus:
         return status_of(await _round(gateway, round_id, suggest=True))
+
+    @private.get("/rounds/{round_id}/notices")
+    async def notices(round_id: str, student: str | None = None) -> Response:
+        await _round(gateway, round_id, suggest=True)
+        found = gateway.notices(round_id, student)
+        return Response(await asyncio.to_thread(_array, found), media_type=_JSON)
 
     @private.get("/rounds/{round_id}/outcome")
     async def outcome(round_id: str) -> Response:
@@ -99,6 +105,10 @@ def add_routes(app: FastAPI, gateway: Gateway, token: str, previews: Previews) -
     app.include_router(public)
     app.include_router(private)
     app.add_exception_handler(RoutingError, _as_problem)
+
+
+def _array(events: Sequence[Event]) -> bytes:
+    return b"[" + b",".join(map(encode, events)) + b"]"
 
 
 async def _as_problem(_: Request, error: Any) -> Response:

@@ -6,6 +6,7 @@ from weakref import WeakValueDictionary
 
 from fairseat.audit.outcome import Outcome
 from fairseat.audit.record import public_text
+from fairseat.events.amendments import StudentNotified
 from fairseat.events.base import Event
 from fairseat.events.commands import Command, CommandAnswered
 from fairseat.events.lifecycle import RoundErased, SeatsDrawn
@@ -28,6 +29,8 @@ class Gateway:
         self.outcomes: dict[str, Outcome] = {}
         self._verdicts: dict[str, Verdict] = {}
         self._answers: dict[str, CommandAnswered] = {}
+        self._notices: dict[str, dict[str, dict[int, StudentNotified]]] = {}
+        """By round, student and amendment."""
         self._public: dict[str, asyncio.Task[str]] = {}
         self._stepped = asyncio.Event()
         self._awaited: WeakValueDictionary[str, asyncio.Event] = WeakValueDictionary()
@@ -55,6 +58,12 @@ class Gateway:
         await self._append([] if command.answer_id in self._answers else [command])
         await self.until(lambda: command.answer_id in self._answers)
         return self._answers[command.answer_id]
+
+    def notices(self, round_id: str, student: str | None) -> list[StudentNotified]:
+        """Everyone's or one student's, in order of amendment and then of student."""
+        by_student = self._notices.get(round_id, {})
+        groups = by_student.values() if student is None else [by_student.get(student, {})]
+        return sorted((n for group in groups for n in group.values()), key=lambda n: (n.amendment, n.student))
 
     async def public_record(self, round_id: str) -> str:
         if round_id not in self._public:
@@ -89,9 +98,14 @@ class Gateway:
                     awaited.set()
             case CommandAnswered():
                 self._answers.setdefault(event.id, event)
+            case StudentNotified() if event.round not in self.history.erased:
+                self._notices.setdefault(event.round, {}).setdefault(event.student, {})[event.amendment] = (
+                    event
+                )
             case SeatsDrawn() if event.round not in self.history.erased:
                 self.outcomes.setdefault(event.round, event.outcome)
             case RoundErased():
                 self.outcomes.pop(event.round, None)
+                self._notices.pop(event.round, None)
                 self._public.pop(event.round, None)
                 self._verdicts = {name: v for name, v in self._verdicts.items() if v.round != event.round}

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Collection
 
+from fairseat.audit.floors import retry_fault
 from fairseat.audit.receipts import Signer
 from fairseat.audit.seeds import commit_to
-from fairseat.audit.terms import CeremonySource, DrandSource, SeedSource, Source, Terms
+from fairseat.audit.terms import CeremonySource, DrandSource, Floor, SeedSource, Source, Terms
 from fairseat.events import commands, lifecycle
 from fairseat.events.base import Event, event_id, instant, millis
 from fairseat.events.commands import Command, CommandAnswered
+from fairseat.events.deadlines import deadline_of, zone_fault
 from fairseat.events.history import History, Round, State
+from fairseat.intake.amending import amend
 from fairseat.market.errors import InputError, quoted
 
 
@@ -28,6 +31,8 @@ def obey(history: History, command: Command, appended_at: int, new_key: Callable
             raise InputError(f"there is no round {quoted(command.round)}.")
         elif isinstance(command, commands.EraseRound):
             events = _erase(round_, history.erased)
+        elif isinstance(command, commands.AmendRound):
+            events = amend(round_, command, appended_at)
         else:
             events = _change(round_, command, appended_at)
     except InputError as error:
@@ -46,8 +51,12 @@ def answer(command: Command, refusal: str | None = None) -> CommandAnswered:
 
 
 def _open(command: commands.OpenRound, appended_at: int, new_key: Callable[[], str]) -> list[Event]:
-    if command.closes_at is not None and millis(command.closes_at) <= appended_at:
-        raise InputError(f"closes_at: {command.closes_at.isoformat()} has already passed.")
+    zone = command.time_zone
+    if zone is not None and (fault := zone_fault(zone)):
+        raise InputError(fault)
+    closes_at = None if command.closes_at is None else deadline_of(command.closes_at, zone)
+    if closes_at is not None and millis(closes_at) <= appended_at:
+        raise InputError(f"closes_at: {closes_at.isoformat()} has already passed.")
 
     name = command.round
     secrets = lifecycle.SecretsMade(
@@ -70,7 +79,8 @@ def _open(command: commands.OpenRound, appended_at: int, new_key: Callable[[], s
         id=event_id("opened", name),
         round=name,
         terms=terms,
-        closes_at=command.closes_at,
+        closes_at=closes_at,
+        time_zone=zone,
         sections=command.sections,
         roster=command.roster,
         max_courses=command.max_courses,
@@ -78,7 +88,7 @@ def _open(command: commands.OpenRound, appended_at: int, new_key: Callable[[], s
         pseudonym_key=new_key(),
     )
     notice = lifecycle.RoundAnnounced(
-        id=event_id("announced", name), round=name, terms=terms, closes_at=command.closes_at
+        id=event_id("announced", name), round=name, terms=terms, closes_at=closes_at, time_zone=zone
     )
     return [secrets, opened, notice]
 
@@ -110,8 +120,9 @@ def _change(round_: Round, command: Command, appended_at: int) -> list[Event]:
             raise InputError(f"the round is {state}; only one that is open or has failed can be cancelled.")
         case commands.RetryRound() if state == State.FAILED:
             limit = round_.time_limit if command.time_limit is None else command.time_limit
+            attempt, floor = round_.attempt + 1, _retried_floor(round_, command.floor)
             return [
-                lifecycle.RoundRetried(id=cause, round=name, attempt=round_.attempt + 1, time_limit=limit)
+                lifecycle.RoundRetried(id=cause, round=name, attempt=attempt, time_limit=limit, floor=floor)
             ]
         case commands.RetryRound():
             raise InputError(f"the round is {state}; only one that has failed can be retried.")
@@ -119,6 +130,18 @@ def _change(round_: Round, command: Command, appended_at: int) -> list[Event]:
             _check_ceremony(round_, appended_at)
             return [lifecycle.CeremonyHeld(id=cause, round=name, value=command.value)]
     raise InputError("the round was cancelled.")
+
+
+def _retried_floor(round_: Round, asked: Floor | None) -> Floor | None:
+    if asked is None:
+        return round_.retried_floor
+    if round_.later.odds_digest is not None:
+        raise InputError("the odds are published, so the floor can no longer change.")
+    if asked == (promised := round_.opened.terms.floor):
+        return None
+    if fault := retry_fault(promised, asked):
+        raise InputError(f"{fault}.")
+    return asked
 
 
 def _check_ceremony(round_: Round, appended_at: int) -> None:

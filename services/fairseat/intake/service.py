@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fairseat.events import lifecycle
+from fairseat.events.amendments import AmendmentAnnounced, StudentNotified
 from fairseat.events.base import Event, RoundEvent, event_id
 from fairseat.events.codec import encode
 from fairseat.events.commands import CommandAnswered
@@ -15,6 +16,7 @@ from fairseat.events.plumbing import DeadLetter
 from fairseat.events.submissions import Barrier, Verdict
 from fairseat.events.topics import Topic
 from fairseat.intake.desk import Desk
+from fairseat.intake.ordering import amendments_among, in_order_of_time, merged
 from fairseat.runtime.follower import Follower
 from fairseat.runtime.log import Message, Record, Writer
 from fairseat.runtime.logs import logger
@@ -75,7 +77,7 @@ class _Leader:
             if round_.state == State.OPEN and round_.closes_at is not None:
                 due = max(round_.closes_at, self._next_barrier.get(round_.id, 0))
                 if self._context.now() > due and await self._is_past(round_, round_.closes_at):
-                    await self._seal(round_)
+                    await self._seal(round_, round_.closes_at)
 
     async def _answer_inbox(self) -> None:
         """Answer the submissions in hand, after every submission and command that could bear on them."""
@@ -84,16 +86,24 @@ class _Leader:
         horizon = max((r.appended_at for r in self._inbox if r.topic == Topic.SUBMISSIONS), default=-1)
         # Only the first copy of a submission is judged, and it may lie in a partition that is read later.
         self._inbox += await self._follower.catch_up([Topic.SUBMISSIONS, Topic.COMMANDS])
-        timed = _in_order_of_time([record for record in self._inbox if record.topic == Topic.SUBMISSIONS])
         commands = [record for record in self._inbox if record.topic == Topic.COMMANDS]
-        submissions = [record for time, record in timed if time <= horizon]
-        self._inbox = [record for time, record in timed if time > horizon]
+        self._inbox = [record for record in self._inbox if record.topic == Topic.SUBMISSIONS]
+        checkpoint = self._follower.history.checkpoint
+        fresh = [r for r in commands if r.offset > checkpoint.get((r.topic, r.partition), -1)]
+        amendments = await asyncio.to_thread(amendments_among, fresh) if fresh else []
+        if amendments:
+            # What was appended before an amendment is judged before it, though it may not be in hand yet.
+            self._inbox += await self._follower.catch_up([Topic.SUBMISSIONS])
+            horizon = max(horizon, *(record.appended_at for record in amendments))
+        timed = in_order_of_time([record for record in self._inbox if record.topic == Topic.SUBMISSIONS])
+        self._inbox = [record for record in self._inbox if record.topic == Topic.COMMANDS]
+        self._inbox += [record for time, record in timed if time > horizon]
         if commands and any(
             r.state not in (State.OPEN, State.DRAWN, State.CANCELLED) for r in self._follower.history
         ):
             self._inbox += await self._follower.catch_up(_WORKERS)
 
-        await self._answer_all(commands + submissions)
+        await self._answer_all(merged(commands, amendments, [pair for pair in timed if pair[0] <= horizon]))
 
     async def _answer_all(self, records: Sequence[Record]) -> None:
         """Each batch is judged while the one before is committed. A failed commit ends the lead."""
@@ -119,10 +129,11 @@ class _Leader:
         self._next_barrier[round_.id] = now + min(early_by, _BARRIER_PAUSE_MS)
         return early_by < 0
 
-    async def _seal(self, round_: Round) -> None:
+    async def _seal(self, round_: Round, passed: int) -> None:
         self._inbox += await self._follower.catch_up([Topic.SUBMISSIONS])
         await self._answer_inbox()
-        if round_.state != State.OPEN:
+        # An amendment that was appended in time may only now have been read.
+        if round_.state != State.OPEN or (round_.closes_at or 0) > passed:
             return
         sealed = await asyncio.to_thread(round_.input().sealed)
         event = lifecycle.RoundSealed(
@@ -140,16 +151,6 @@ class _Leader:
             _account_for(self._context, answers.events)
 
 
-def _in_order_of_time(records: Sequence[Record]) -> list[tuple[int, Record]]:
-    """Merge the partitions by append time, keeping each in its own order even if its clock stepped back."""
-    latest: dict[int, int] = {}
-    times = []
-    for record in records:
-        latest[record.partition] = max(latest.get(record.partition, 0), record.appended_at)
-        times.append(latest[record.partition])
-    return sorted(zip(times, records, strict=True), key=lambda timed: timed[0])
-
-
 def _account_for(context: Context, events: Sequence[Event]) -> None:
     """Reasons can quote preferences, so they stay out of the logs."""
     verdicts: Counter[tuple[str, str]] = Counter()
@@ -164,6 +165,8 @@ def _account_for(context: Context, events: Sequence[Event]) -> None:
             case CommandAnswered(accepted=False):
                 logger.warning("refused a command", round=event.round, command=event.command)
             case CommandAnswered() | lifecycle.SecretsMade() | lifecycle.RoundAnnounced():
+                pass
+            case AmendmentAnnounced() | StudentNotified():
                 pass
             case RoundEvent():
                 logger.info(event.type.replace("-", " "), round=event.round)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from fairseat.audit.entries import entry_of, identity_of
 from fairseat.audit.receipts import Acceptance, Receipt, Signer
-from fairseat.events.base import instant
+from fairseat.events.deadlines import time_text
 from fairseat.events.history import Counted, Round, State
 from fairseat.events.submissions import Sender, Submission, Verdict, Withdrawal
 from fairseat.market import limits
@@ -28,9 +28,10 @@ class Unsigned(NamedTuple):
     record: Record
     accepted: Acceptance
     signer: Signer
+    cancelled: tuple[str, ...]
 
     def verdict(self, receipt: Receipt) -> Verdict:
-        return verdict(self.sent, self.verdict_id, self.record, receipt=receipt)
+        return verdict(self.sent, self.verdict_id, self.record, receipt=receipt, cancelled=self.cancelled)
 
 
 def judge(
@@ -46,13 +47,21 @@ def judge(
             raise InputError("the round's keys are missing from the topic `secrets`.")
     except InputError as error:
         return verdict(sent, name, record, reason=" ".join(error.problems))
-    return Unsigned(
-        sent, name, record, _acceptance(round_, student, sent, record), _signer(secrets.signing_key)
-    )
+    cancelled: tuple[str, ...] = ()
+    if round_.cancelled and student.preferences is not None:
+        cancelled = tuple(sorted(round_.cancelled.intersection(student.preferences.sections)))
+    accepted = _acceptance(round_, student, sent, record)
+    return Unsigned(sent, name, record, accepted, _signer(secrets.signing_key), cancelled)
 
 
 def verdict(
-    sent: Sender, name: str, record: Record, *, receipt: Receipt | None = None, reason: str | None = None
+    sent: Sender,
+    name: str,
+    record: Record,
+    *,
+    receipt: Receipt | None = None,
+    reason: str | None = None,
+    cancelled: tuple[str, ...] = (),
 ) -> Verdict:
     return Verdict(
         id=name,
@@ -65,6 +74,7 @@ def verdict(
         partition=record.partition,
         offset=record.offset,
         appended_at=record.appended_at,
+        cancelled=cancelled,
     )
 
 
@@ -72,9 +82,8 @@ def _check_time(round_: Round, sent: Sender, record: Record) -> None:
     if round_.state == State.CANCELLED:
         raise InputError("the round was cancelled.")
     if round_.closes_at is not None and (record.appended_at > round_.closes_at or round_.state != State.OPEN):
-        closed, came = (
-            instant(ms).isoformat(timespec="milliseconds") for ms in (round_.closes_at, record.appended_at)
-        )
+        zone = round_.opened.time_zone
+        closed, came = (time_text(ms, zone, "milliseconds") for ms in (round_.closes_at, record.appended_at))
         raise InputError(f"it is late: the round closed at {closed}, and this came at {came}.")
     counted = round_.counted.get(sent.student)
     if counted is not None and _is_later(counted, record):
@@ -92,11 +101,13 @@ def _is_later(counted: Counted, record: Record) -> bool:
 
 def _student(round_: Round, sent: Submission | Withdrawal) -> Student:
     """The student as they will stand if this is accepted."""
+    if sent.student in round_.removed:
+        raise InputError(f"the registrar removed the student {quoted(sent.student)} from the round.")
     if round_.roster is not None:
         if sent.student not in round_.roster:
             raise InputError(f"the student {quoted(sent.student)} is not on the roster.")
         listed = round_.roster[sent.student]
-    elif sent.student not in round_.counted and len(round_.counted) >= limits.STUDENTS:
+    elif sent.student not in round_.counted and len(round_.counted) + len(round_.removed) >= limits.STUDENTS:
         raise InputError(f"the round already has {limits.STUDENTS:,} students, which is the limit.")
     else:
         listed = Student(id=sent.student)

@@ -17,6 +17,8 @@ LARGEST_WEIGHT = 1e3
 CREDITS = 1_000
 SEARCH_STEPS = 4_000_000
 """The work of one search for one student's best timetable. Past it, the best found so far stands."""
+SECTIONS_PER_AMENDMENT = 200
+"""For each kind of change, so that its announcement fits in one record."""
 SUBMISSION_BYTES = 256 * 1024
 COMMAND_BYTES = 64 * 1024 * 1024
 SUBMISSIONS_PER_REQUEST = 1_000

@@ -159,6 +159,13 @@ class Preferences(Model):
         return self.ratings or self.choices or self.rankings or self.bids or {}
 
     @property
+    def sections(self) -> Iterable[str]:
+        """Those that the entries name."""
+        if self.lists_bundles:
+            return {section for text in self.entries for section in parse_bundle(text)}
+        return self.entries.keys()
+
+    @property
     def lists_bundles(self) -> bool:
         return self.rankings is not None or self.bids is not None
 

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 from fairseat.audit.outcome import Solution
 from fairseat.audit.stages import find_odds, market_of
+from fairseat.audit.terms import Floor
 from fairseat.events import lifecycle
 from fairseat.events.base import Event, event_id
 from fairseat.events.history import Input, Round, State
@@ -35,7 +36,8 @@ class _Solving:
 
     async def work(self, round_: Round) -> Sequence[Event]:
         name, limit = round_.id, round_.time_limit
-        solution = await self._children.run(limit + _GRACE_SECONDS, _solve, round_.input(), limit)
+        given, floor = round_.input(), round_.retried_floor
+        solution = await self._children.run(limit + _GRACE_SECONDS, solve_round, given, limit, floor)
         return [
             lifecycle.OddsPublished(id=event_id("odds", name), round=name, solution=solution),
             lifecycle.OddsAnnounced(
@@ -54,6 +56,6 @@ class _Solving:
                 logger.info("odds published", round=round_.id, mechanism=mechanism, seconds=round(seconds, 3))
 
 
-def _solve(given: Input, time_limit: float) -> Solution:
+def solve_round(given: Input, time_limit: float, retried_floor: Floor | None) -> Solution:
     sealed = given.sealed()
-    return find_odds(market_of(sealed), sealed.terms, time_limit)
+    return find_odds(market_of(sealed), sealed.terms, time_limit, retried_floor=retried_floor)

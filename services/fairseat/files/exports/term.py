@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
-from fairseat.market.errors import InputError, quoted, unknown
+from fairseat.events.deadlines import zone_fault
+from fairseat.market.errors import InputError
 
 LONGEST_TERM = 731
 _YEARS = range(1980, 2200)
@@ -25,7 +26,7 @@ class Term:
     """The first and last day of each."""
 
     def __post_init__(self) -> None:
-        if problems := [*self._date_problems(), *self._zone_problems()]:
+        if problems := [*self._date_problems(), *filter(None, [zone_fault(self.time_zone)])]:
             raise InputError(*problems)
 
     def _date_problems(self) -> Iterator[str]:
@@ -43,17 +44,6 @@ class Term:
                     yield f"the holiday {name} is outside the term, which runs from {first} to {last}."
             if not self.teaching_days:
                 yield "the holidays leave no day of the term."
-
-    def _zone_problems(self) -> Iterator[str]:
-        # A name like EST is a zone too, but one that never changes its clocks, which few who type it mean.
-        places = sorted(name for name in available_timezones() if "/" in name or name == "UTC")
-        if self.time_zone in places:
-            return
-        city = "/" + self.time_zone.casefold().replace(" ", "_")
-        if near := [name for name in places if name.casefold().endswith(city)]:
-            yield f"there is no time zone {quoted(self.time_zone)}. Did you mean {quoted(near[0])}?"
-        else:
-            yield f"{unknown('time zone', self.time_zone, places)} Name a place, like America/New_York."
 
     @cached_property
     def zone(self) -> ZoneInfo:
