@@ -9,7 +9,9 @@ from typing import NamedTuple
 from fairseat.audit.amendments import Amendment
 from fairseat.audit.digests import digest, labelled, plain
 from fairseat.audit.terms import Terms
+from fairseat.market.eligibility import screened, unrestricted
 from fairseat.market.model import Section, Student
+from fairseat.market.rules import Catalogue, IndexedCatalogue
 
 _PSEUDONYM_DIGITS = 32
 
@@ -34,8 +36,8 @@ def pseudonym_of(round_id: str, student: str, salt: str) -> str:
     return digest("pseudonym", {"round": round_id, "student": student, "salt": salt})[:_PSEUDONYM_DIGITS]
 
 
-def entry_of(student: Student, identity: Identity) -> Student:
-    return student.model_copy(update={"id": identity.pseudonym, "attributes": {}})
+def entry_of(student: Student, identity: Identity, catalogue: Catalogue) -> Student:
+    return screened(catalogue, student).model_copy(update={"id": identity.pseudonym})
 
 
 def commitment_to(entry: Student, blind: str) -> str:
@@ -80,10 +82,11 @@ class Sealed:
 
 def seal(terms: Terms, sections: Iterable[Section], students: Iterable[Student], key: str) -> Sealed:
     pairs = sorted(((identity_of(key, terms.round, s.id), s) for s in students), key=lambda pair: pair[0])
+    catalogue = IndexedCatalogue({section.id: section for section in sections})
     return Sealed(
         terms,
-        tuple(sorted(sections, key=lambda section: section.id)),
-        tuple(entry_of(student, identity) for identity, student in pairs),
+        tuple(unrestricted(catalogue[name]) for name in sorted(catalogue)),
+        tuple(entry_of(student, identity, catalogue) for identity, student in pairs),
         {identity.pseudonym: identity.blind for identity, _ in pairs},
         {identity.pseudonym: student.id for identity, student in pairs},
         {identity.pseudonym: identity.salt for identity, _ in pairs},

@@ -7,7 +7,16 @@ import numpy as np
 from fairseat.audit import promises
 from fairseat.audit.outcome import Expectation, Solution
 from fairseat.audit.record import Record
-from fairseat.audit.report import Envy, FloorKept, Optimality, OverAllocation, Report, SectionUse, Welfare
+from fairseat.audit.report import (
+    Envy,
+    FloorKept,
+    Optimality,
+    OverAllocation,
+    Report,
+    RulesApplied,
+    SectionUse,
+    Welfare,
+)
 from fairseat.audit.seeds import what_it_proves
 from fairseat.audit.solving import certificate_of
 from fairseat.lottery.draw import Allocation
@@ -82,8 +91,18 @@ def report_on(
         optimality=optimality,
         floor=floor,
         amendments=tuple(amendment.change for amendment in record.amendments),
+        rules=_rules_applied(market),
+        below_min_size=tuple(row.section for row in sections if row.too_small),
         timings={"solve": solution.seconds, "draw": draw_seconds},
         sections=sections,
+    )
+
+
+def _rules_applied(market: Market) -> RulesApplied:
+    wants = [student.preferences for student in market.students if student.preferences]
+    return RulesApplied(
+        students_barred=sum(bool(student.barred) for student in market.students),
+        students_keeping_time_free=sum(bool(given.keep_free) for given in wants),
     )
 
 
@@ -121,6 +140,7 @@ def _section_use(
             expected=expected.get(section.id, 0),
             seated=seated[section.id],
             waiting=len(waiting.get(section.id, ())),
+            min_size=section.min_size,
         )
         for section, students in zip(market.sections, demand_of(market), strict=True)
     )

@@ -66,6 +66,22 @@ def impossible_timetable(listed: Listed) -> str | None:
         too_many = len(bundle) > student.course_limit and "it has too many sections"
         if cause := too_many or why_not_a_timetable(market.catalogue, student, bundle):
             return f"{quoted(student.id)} cannot attend {quoted(bundle_text(bundle))}: {cause}"
+    first = np.searchsorted(listed.owner, np.arange(len(market.students) + 1)).tolist()
+    for n, student in enumerate(market.students):
+        if (student.barred or (student.preferences and student.preferences.keep_free)) and (
+            fault := _against_their_rules(market, student, listed.bundles[first[n] : first[n + 1]])
+        ):
+            return fault
+    return None
+
+
+def _against_their_rules(market: Market, student: Student, bundles: Sequence[Bundle]) -> str | None:
+    free = student.preferences.keep_free if student.preferences else ()
+    for name in sorted(set().union(*bundles)):
+        if name in student.barred:
+            return f"{quoted(student.id)} may not take {quoted(name)}"
+        if any(meeting.overlaps(time) for meeting in market.catalogue[name].meetings for time in free):
+            return f"{quoted(name)} meets at a time that {quoted(student.id)} keeps free"
     return None
 
 
@@ -81,7 +97,7 @@ def _doubtful(listed: Listed) -> Iterator[int]:
     yield from np.flatnonzero(np.bincount(bundle, credits, len(listed.size)) > allowed[listed.owner]).tolist()
 
     course = _numbered(section.course or n for n, section in enumerate(sections))[listed.section]
-    times = _numbered(section.meetings for section in sections)[listed.section]
+    times = _numbered((section.half, section.meetings) for section in sections)[listed.section]
     tried = np.zeros(0, np.int64)
     for apart in range(1, listed.size.max(initial=0)):
         first = np.flatnonzero(bundle[apart:] == bundle[:-apart])

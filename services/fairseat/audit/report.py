@@ -69,6 +69,19 @@ class SectionUse(Model):
     seated: int
     waiting: int = 0
     """The length of its wait-list."""
+    min_size: int | None = None
+
+    @property
+    def too_small(self) -> bool:
+        return self.seated < (self.min_size or 0)
+
+
+class RulesApplied(Model):
+    """How many students each rule touched. Shares and envy are over what the rules leave to a student."""
+
+    students_barred: int = 0
+    """They listed a section that they may not take."""
+    students_keeping_time_free: int = 0
 
 
 class Report(Model):
@@ -96,6 +109,9 @@ class Report(Model):
     floor: FloorKept | None = None
     amendments: tuple[Change, ...] = ()
     """What the registrar changed while the round was open."""
+    rules: RulesApplied = RulesApplied()
+    below_min_size: tuple[str, ...] = ()
+    """The sections that ended with fewer students than their `min_size`."""
     reading: dict[str, int] = Field(default_factory=dict)
     """For a round that was run from files: how much of each kind the reader set aside or repaired."""
     timings: dict[Literal["solve", "draw"], float]

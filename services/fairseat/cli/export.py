@@ -37,6 +37,9 @@ def export(
         list[str] | None,
         option("holidays", "Days with no classes, like 2027-02-15,2027-03-15..2027-03-19.", metavar="DAYS"),
     ] = None,
+    second_half: Annotated[
+        str | None, option("second-half", "For half-term sections: its first day.", metavar="YYYY-MM-DD")
+    ] = None,
     preferences: Annotated[
         bool, option("preferences", "Also write each student's preferences, which are personal data.")
     ] = False,
@@ -46,7 +49,7 @@ def export(
     from fairseat.files.results import read_result
     from fairseat.files.writing import check_writable, write_set
 
-    term = _term(first_day, last_day, time_zone, holidays or [])
+    term = _term(first_day, last_day, time_zone, holidays or [], second_half)
     check_writable(out, folder=True)
     with working("Checking the result") as show:
         result = read_result(folder)
@@ -58,17 +61,20 @@ def export(
         warn(f"The preferences are written in full, but do not read back as they are: {fault}")
 
 
-def _term(first: str | None, last: str | None, zone: str | None, holidays: Sequence[str]) -> "Term | None":
+def _term(
+    first: str | None, last: str | None, zone: str | None, holidays: Sequence[str], half: str | None
+) -> "Term | None":
     from fairseat.files.exports.term import Term
 
-    if first is None and last is None and not holidays:
+    if first is None and last is None and half is None and not holidays:
         return None
     if first is None or last is None or zone is None:
         given = {"--first-day": first, "--last-day": last, "--time-zone": zone}
         raise InputError(f"Calendars also need {' and '.join(n for n in given if given[n] is None)}.")
     spans = [part.partition("..") for text in holidays for part in text.split(",") if part.strip()]
     days_off = [(_day("holidays", a), _day("holidays", b if dots else a)) for a, dots, b in spans]
-    return Term(_day("first-day", first), _day("last-day", last), zone, tuple(days_off))
+    middle = None if half is None else _day("second-half", half)
+    return Term(_day("first-day", first), _day("last-day", last), zone, tuple(days_off), middle)
 
 
 def _day(name: str, text: str) -> date:

@@ -31,6 +31,9 @@ def import_files(
     choices: Annotated[Path | None, _file("choices", "Sections in order: 1 is best.")] = None,
     rankings: Annotated[Path | None, _file("rankings", "Whole timetables in order.")] = None,
     bids: Annotated[Path | None, _file("bids", "Values of whole timetables.")] = None,
+    eligibility: Annotated[Path | None, _file("eligibility", "Who may take which section.")] = None,
+    taken: Annotated[Path | None, _file("taken", "The courses that students have taken.")] = None,
+    keep_free: Annotated[Path | None, _file("keep-free", "The times that students keep free.")] = None,
     settings: Annotated[Path | None, option("settings", "These options in TOML.", metavar="FILE")] = None,
     seats: Annotated[int | None, option("seats", "For PrefLib: the capacity of every section.")] = None,
     student_prefix: Annotated[str | None, option("student-prefix", "Put before each student's id.")] = None,
@@ -48,7 +51,7 @@ def import_files(
     """Read spreadsheets, form exports or PrefLib files, and write a market folder if all is well."""
     from fairseat.files.folder import Tables, loader, read_options
     from fairseat.files.market import read_tables, write_contents
-    from fairseat.files.settings import KINDS, PREFERENCE_KINDS, checked_settings
+    from fairseat.files.settings import KINDS, PREFERENCE_KINDS, WISH_KINDS, checked_settings
 
     given = read_options(settings) if settings else {}
     # The file is checked alone first, so that a message says where the fault is.
@@ -71,14 +74,15 @@ def import_files(
     chosen = checked_settings("the options", given)
     named = {"courses": courses, "students": students, "preferences": preferences, "ratings": ratings}
     named |= {"choices": choices, "rankings": rankings, "bids": bids}
+    named |= {"eligibility": eligibility, "taken": taken, "keep_free": keep_free}
     beside = settings.parent if settings else Path()
     paths = {kind: beside / file for kind in KINDS if (file := from_file.of(kind).file)}
     paths |= {kind: path for kind, path in named.items() if path}
     if idle := [kind for kind in KINDS if kind in given and kind not in paths]:
-        raise InputError(f"there are options for {idle[0]}, but no --{idle[0]} file.")
+        raise InputError(f"there are options for {idle[0]}, but no --{idle[0].replace('_', '-')} file.")
     _refuse_overwriting(paths, out, KINDS)
     tables = Tables("import", {kind: loader(path) for kind, path in paths.items()}, chosen, imported=True)
-    contents = read_tables(tables, preferences=not paths.keys().isdisjoint(PREFERENCE_KINDS))
+    contents = read_tables(tables, preferences=not paths.keys().isdisjoint(PREFERENCE_KINDS + WISH_KINDS))
     write_contents(contents, out)
     for note in contents.notes:
         say(note.text)

@@ -11,6 +11,7 @@ from fairseat.market.errors import quoted
 from fairseat.market.model import Capacity
 
 _CONTESTED_SHOWN = 3
+_SMALL_SHOWN = 8
 
 
 def summary(report: Report, folder: Path, below_floor: Sequence[str] = ()) -> str:
@@ -32,6 +33,9 @@ def summary(report: Report, folder: Path, below_floor: Sequence[str] = ()) -> st
     contested = sorted(report.sections, key=lambda row: row.capacity - row.demand)[:_CONTESTED_SHOWN]
     if wanted := [f"{r.section} ({r.demand} for {r.capacity})" for r in contested if r.demand > r.capacity]:
         findings.append(("Most wanted", ", ".join(wanted)))
+    if small := [f"{r.section} ({r.seated} of {r.min_size})" for r in report.sections if r.too_small]:
+        more = f" and {len(small) - _SMALL_SHOWN:,} more" if len(small) > _SMALL_SHOWN else ""
+        findings.append(("Too small", ", ".join(small[:_SMALL_SHOWN]) + more))
     unplanned = sum(row.seated > 0 and row.expected == 0 for row in report.sections)
     if report.capacity == Capacity.RESERVE and unplanned:
         findings.append(("Held back", f"all seats given in {count(unplanned, 'section')}, outside the odds"))

@@ -9,6 +9,7 @@ from fairseat.audit.terms import Announcement, BeaconDelay, Floor, Mechanism, Se
 from fairseat.events.base import RoundEvent, TimeLimit, event_id
 from fairseat.events.deadlines import Deadline
 from fairseat.market import limits
+from fairseat.market.eligibility import unmeetable
 from fairseat.market.errors import field_problems
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity, CourseCount, Id, Seats, Section, Student, Text
@@ -66,6 +67,8 @@ class OpenRound(Command):
             Market(sections=self.sections, students=self.roster or ())
         except ValidationError as error:
             raise ValueError(" ".join(field_problems(error))) from None
+        if problem := next(unmeetable(self.sections, self.roster), None):
+            raise ValueError(problem)
         return self
 
 

@@ -19,7 +19,7 @@ from fairseat.events.submissions import Verdict
 from fairseat.events.topics import Topic
 from fairseat.market.errors import RoundError
 from fairseat.market.model import Student
-from fairseat.market.rules import Catalogue
+from fairseat.market.rules import Catalogue, IndexedCatalogue
 
 
 class State(StrEnum):
@@ -140,7 +140,7 @@ class Round:
 
     @cached_property
     def catalogue(self) -> Catalogue:
-        return {section.id: section for section in self.opened.sections}
+        return IndexedCatalogue({section.id: section for section in self.opened.sections})
 
     @cached_property
     def roster(self) -> dict[str, Student] | None:

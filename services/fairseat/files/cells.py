@@ -1,13 +1,17 @@
 """Columns of text as ids and numbers."""
 
 import re
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, TypeVar
 
 from fairseat.files.problems import Problems
+from fairseat.files.spelling import without_point
+from fairseat.files.synonyms import key
 from fairseat.files.table import Table
 from fairseat.market import limits
 from fairseat.market.errors import quoted
+
+_Word = TypeVar("_Word")
 
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
@@ -73,6 +77,19 @@ def texts(table: Table, column: str, problems: Problems) -> list[str | None]:
         if len(cell) > limits.TEXT_LENGTH:
             raise ValueError(f"{quoted(cell)} is longer than {limits.TEXT_LENGTH} characters.")
         return cell
+
+    return table.parse(column, parse, problems)
+
+
+def words(table: Table, column: str, meanings: Mapping[_Word, str], problems: Problems) -> list[_Word | None]:
+    """A column of set words. `meanings` has each one's spellings, the usual one first."""
+    known = {spelling: meaning for meaning, text in meanings.items() for spelling in text.split()}
+
+    def parse(cell: str) -> _Word | None:
+        if cell and (spelling := key(without_point(cell))) not in known:
+            usual = " or ".join(quoted(text.split()[0]) for text in meanings.values())
+            raise ValueError(f"the {column} {quoted(cell)} cannot be read. Write {usual}.")
+        return known[spelling] if cell else None
 
     return table.parse(column, parse, problems)
 

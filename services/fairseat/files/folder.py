@@ -101,7 +101,10 @@ class Folder:
         return [name for one in wanted for name, plain in self._names.items() if plain == one]
 
     def _named(self, kind: str) -> list[str]:
-        found = self._called([f"{kind}.csv"]) or self._called(kind + ending for ending in _ENDINGS)
+        stems = dict.fromkeys(kind.replace("_", gap) for gap in ("_", "-", ""))
+        found = self._called(f"{stem}.csv" for stem in stems) or self._called(
+            stem + ending for stem in stems for ending in _ENDINGS
+        )
         if kind == "preferences" and not found:
             return [name for name, plain in self._names.items() if plain.endswith(preflib.ENDINGS)]
         return found

@@ -71,6 +71,10 @@ def keys_of(heading: str) -> frozenset[str]:
     return frozenset({key(heading), key(_QUALIFIED.sub("", heading))})
 
 
+def attribute_name(heading: str) -> str:
+    return _GAPS.sub("_", heading.lower())
+
+
 def called(columns: Iterable[Column], name: str) -> list[Column]:
     """The columns that have this very name."""
     return [column for column in columns if squeezed(name) in map(squeezed, column.spellings)]
@@ -139,7 +143,7 @@ def name_columns(sheet: Sheet, columns: Columns, problems: Problems) -> dict[str
             problems.note(f"{sheet.source.name}: the column {quoted(alike[0].heading)} is read as {name}.")
     faults = _missing(sheet, columns, found, [column.heading for column in free])
     for column in free if columns.keep_others else ():
-        found[_GAPS.sub("_", column.heading.lower())].append(column)
+        found[attribute_name(column.heading)].append(column)
     faults[:0] = [repeated(sheet, name, same) for name, same in found.items() if len(same) > 1]
     if faults:
         raise InputError(*(f"{sheet.at_header}: {fault}" for fault in faults))

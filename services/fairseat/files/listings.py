@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 
 from fairseat.files import preflib
 from fairseat.files.catalogue import assembled
-from fairseat.files.cells import Range, ids, numbers, texts
+from fairseat.files.cells import Range, ids, numbers, texts, words
 from fairseat.files.folder import Tables
 from fairseat.files.meetings import parse_meetings
 from fairseat.files.problems import Problems
@@ -24,7 +24,7 @@ _Item = TypeVar("_Item", Section, Student)
 
 COURSES = Columns(
     ("section", "capacity"),
-    ("course", "title", "credits", "days", "time", "room_limit"),
+    ("course", "title", "credits", "days", "time", "room_limit", "half", "min_size"),
     ids=("section", "course"),
 )
 STUDENTS = Columns(
@@ -32,6 +32,12 @@ STUDENTS = Columns(
 )
 _QUOTAS = Columns(("section", "attribute", "value"))
 
+_HALVES = {
+    "first": "first 1st firsthalf 1sthalf h1",
+    "second": "second 2nd secondhalf 2ndhalf h2",
+    None: "full both whole fullterm",
+}
+"""Not 1 and 2: in many catalogues, part 1 of a term is all of it."""
 _SEATS = Range(0, limits.SEATS, whole=True)
 _CREDITS = Range(0, limits.CREDITS)
 _COURSE_COUNT = Range(0, limits.COURSES_PER_STUDENT, whole=True)
@@ -117,7 +123,9 @@ def _sections(table: Table | None, problems: Problems) -> Listing[Section]:
         "course": ids(table, "course", problems, required=False),
         "title": texts(table, "title", problems),
         "credits": numbers(table, "credits", _CREDITS, problems, required=False),
-        "meetings": _meetings(table, problems),
+        "meetings": meetings_in(table, problems),
+        "half": words(table, "half", _HALVES, problems),
+        "min_size": numbers(table, "min_size", _SEATS, problems, required=False),
         "room_limit": (rooms := numbers(table, "room_limit", _SEATS, problems, required=False)),
     }
     cramped = defaultdict(list)
@@ -133,13 +141,15 @@ def _sections(table: Table | None, problems: Problems) -> Listing[Section]:
     return Listing(sections, table.complete and bool(names) and None not in names, table)
 
 
-def _meetings(table: Table, problems: Problems) -> list[tuple[Meeting, ...]]:
+def meetings_in(table: Table, problems: Problems, *, required: bool = False) -> list[tuple[Meeting, ...]]:
     meetings = []
     parse = cache(parse_meetings)
     faults = defaultdict(list)
     for row, days, time in zip(table.rows, table["days"], table["time"], strict=True):
         try:
             meetings.append(parse(days, time))
+            if required and not meetings[-1]:
+                faults['give the days and a time, such as "Fri" and "13:00-17:00" or "all day".'].append(row)
         except ValueError as error:
             meetings.append(())
             faults[str(error)].append(row)

@@ -17,12 +17,17 @@ from fairseat.files.listings import STUDENTS, Listing, read_listings
 from fairseat.files.meetings import meetings_text
 from fairseat.files.preferences import read_all_preferences
 from fairseat.files.problems import Note, Problems
+from fairseat.files.registrar_rules import read_registrar_rules
+from fairseat.files.rule_rows import Row, rule_rows
+from fairseat.files.rule_table import RULE_COLUMNS
 from fairseat.files.settings import KINDS, Settings
+from fairseat.files.wishes import read_wishes
 from fairseat.files.writing import data_cell, write_folder
 from fairseat.market import limits
 from fairseat.market.errors import InputError, field_problems, quoted
 from fairseat.market.market import Market
-from fairseat.market.model import Preferences, Section, Student, bundle_text, parse_bundle
+from fairseat.market.model import Preferences, Section, Student
+from fairseat.market.renaming import renamed_rules, renamed_section, renamed_wishes
 
 __all__ = [
     "Contents",
@@ -40,8 +45,6 @@ __all__ = [
     "write_contents",
     "write_market",
 ]
-
-_Row = dict[str, object]
 
 
 class Setup(NamedTuple):
@@ -99,8 +102,10 @@ def read_noted_market(folder: str | Path, *, max_courses: int = 1) -> tuple[Mark
 def read_tables(tables: Tables, *, preferences: bool = True) -> Contents:
     """Read a market's files, wherever they came from. Raises InputError with all that is wrong."""
     sections, roster = read_listings(tables)
+    read_registrar_rules(tables, sections, roster)
     known = sections.known(), roster.known()
     given = read_all_preferences(tables, sections, roster, known) if preferences else {}
+    read_wishes(tables, given, sections, known[0])
     tables.problems.raise_any()
     setup = Setup(
         tuple(sections.items[name] for name in sorted(sections.items)),
@@ -137,6 +142,7 @@ def read_noted_preferences(folder: str | Path) -> tuple[Mapping[str, Preferences
     # Nobody is told of a catalogue's faults here, so they must not excuse a column from being a section.
     sections.complete = bool(sections.items)
     given = read_all_preferences(tables, Listing(), Listing(), (sections.known(), roster.known()))
+    read_wishes(tables, given, Listing(), sections.known())
     tables.problems.raise_any()
     return _prefixed(Contents(Setup((), None), given), tables.settings).preferences, tables.problems.notes
 
@@ -146,17 +152,21 @@ def _prefixed(contents: Contents, settings: Settings) -> Contents:
     if not (of_student or of_section):
         return contents
 
-    def renamed(given: Preferences) -> Preferences:
-        entries = {bundle_text(of_section + s for s in parse_bundle(e)): n for e, n in given.entries.items()}
-        return Preferences.model_validate({given.language: entries})
-
     (sections, roster), given, notes = contents
+    rename = of_section.__add__
+    own_courses = {section.id: rename(section.id) for section in sections if section.course is None}
+
+    def renamed(student: Student) -> Student:
+        student = renamed_rules(student, rename, lambda course: own_courses.get(course, course))
+        return Student(**dict(student) | {"id": of_student + student.id})
+
     try:
         setup = Setup(
-            tuple(Section(**dict(section) | {"id": of_section + section.id}) for section in sections),
-            roster and tuple(Student(**dict(s) | {"id": of_student + s.id}) for s in roster),
+            tuple(renamed_section(section, rename) for section in sections),
+            roster and tuple(map(renamed, roster)),
         )
-        return Contents(setup, {Student(id=of_student + s).id: renamed(p) for s, p in given.items()}, notes)
+        wishes = {Student(id=of_student + s).id: renamed_wishes(wants, rename) for s, wants in given.items()}
+        return Contents(setup, wishes, notes)
     except ValidationError:
         raise InputError(f"with its prefix, an id is longer than {limits.ID_LENGTH} characters.") from None
 
@@ -201,14 +211,17 @@ def table_texts(contents: Contents, line_end: str = "\n") -> dict[str, str]:
         if wants.language not in tables:
             tables[wants.language] = [LAYOUTS[wants.language].header]
         tables[wants.language] += _preference_rows(student, wants)
+    for kind, rows in rule_rows(sections, roster or (), contents.preferences).items():
+        if rows:
+            tables[kind] = _listing(RULE_COLUMNS[kind].required, rows)
 
     @cache
     def written(cell: object) -> str:
         return data_cell(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
 
     return {
-        f"{kind}.csv": "".join(",".join(map(written, row)) + line_end for row in rows)
-        for kind, rows in tables.items()
+        f"{kind}.csv": "".join(",".join(map(written, row)) + line_end for row in table)
+        for kind, table in tables.items()
     }
 
 
@@ -217,24 +230,24 @@ def with_a_row(wants: Preferences, section: str) -> Preferences:
     if wants.entries:
         return wants
     if wants.lists_bundles:
-        return Preferences(bids={"": 0}) if wants.language == "bids" else Preferences(rankings={"": 1})
-    return Preferences(ratings={section: 0})
+        return wants.listing({"": 0 if wants.language == "bids" else 1})
+    return wants.model_copy(update={"choices": None, "ratings": {section: 0}})
 
 
-def _listing(required: Sequence[str], rows: Sequence[_Row]) -> list[Sequence[object]]:
+def _listing(required: Sequence[str], rows: Sequence[Row]) -> list[Sequence[object]]:
     """A header and its rows, without the optional columns that nobody fills."""
     filled = {column for row in rows for column, cell in row.items() if cell not in (None, "")}
     columns = dict.fromkeys([*required, *(column for row in rows for column in row if column in filled)])
     return [list(columns), *([row.get(column) for column in columns] for row in rows)]
 
 
-def _section_row(section: Section) -> _Row:
+def _section_row(section: Section) -> Row:
     days, time = meetings_text(section.meetings)
-    fields = section.model_dump(exclude={"id", "meetings"})
+    fields = section.model_dump(exclude={"id", "meetings", "open_to", "by_permission"})
     return {"section": section.id, **fields, "days": days, "time": time}
 
 
-def _student_row(student: Student) -> _Row:
+def _student_row(student: Student) -> Row:
     if taken := sorted(student.attributes.keys() & STUDENTS.known):
         raise InputError(f"students.csv cannot hold an attribute called {quoted(taken[0])}.")
     return {

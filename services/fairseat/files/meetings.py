@@ -3,13 +3,12 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 from fairseat.market import limits
 from fairseat.market.errors import quoted
-from fairseat.market.model import Day, Meeting
+from fairseat.market.model import WEEK, Meeting
 
-_WEEK: tuple[Day, ...] = get_args(Day)
 _SPELLINGS = (
     "mondays monday mon mo m",
     "tuesdays tuesday tues tue tu t",
@@ -80,7 +79,7 @@ def parse_meetings(days: str, time: str) -> tuple[Meeting, ...]:
     slots = {(day, *span) for part, span in zip(patterns, spans, strict=True) for day in _days(part.strip())}
     if len(slots) > limits.MEETINGS:
         raise ValueError(f"the section meets more than {limits.MEETINGS} times a week.")
-    return tuple(Meeting(day=_WEEK[d], start=_hhmm(start), end=_hhmm(end)) for d, start, end in sorted(slots))
+    return tuple(Meeting(day=WEEK[d], start=_hhmm(start), end=_hhmm(end)) for d, start, end in sorted(slots))
 
 
 def meetings_text(meetings: Iterable[Meeting]) -> tuple[str, str]:
@@ -89,6 +88,10 @@ def meetings_text(meetings: Iterable[Meeting]) -> tuple[str, str]:
     for meeting in meetings:
         days[f"{meeting.start}-{meeting.end}"].append(meeting.day)
     return "; ".join(map(" ".join, days.values())), "; ".join(days)
+
+
+def is_all_day(time: str) -> bool:
+    return _plain(time).replace("-", " ") in ("all day", "whole day")
 
 
 def _plain(cell: str) -> str:
@@ -107,7 +110,7 @@ def _days(cell: str) -> list[int]:
         length = (last - first) % 7
         if length == 0 or (length == 2 and span[2] == "-"):
             raise ValueError(f"the days {quoted(cell)} could be a pair or a range. List each day.")
-        return " ".join(_WEEK[(first + step) % 7].lower() for step in range(length + 1))
+        return " ".join(WEEK[(first + step) % 7].lower() for step in range(length + 1))
 
     if re.search(r"\b[MTWRF]*SU\b", cell):
         raise ValueError(f"the days {quoted(cell)} could hold Sunday or the weekend. Write Sun or Sat Sun.")

@@ -18,7 +18,6 @@ from fairseat.files.table import Table
 from fairseat.market import limits
 from fairseat.market.errors import quoted, unknown
 from fairseat.market.model import (
-    LANGUAGES,
     Language,
     Preferences,
     Section,
@@ -28,7 +27,9 @@ from fairseat.market.model import (
 )
 from fairseat.market.rules import preference_faults
 
-__all__ = ["LAYOUTS", "read_all_preferences"]
+__all__ = ["LAYOUTS", "bundle_cell", "read_all_preferences", "report_unknown"]
+
+_DEFAULTS = {name: field.default for name, field in Preferences.model_fields.items()}
 
 
 def read_all_preferences(
@@ -82,7 +83,7 @@ def _one_table(
     layout = LAYOUTS[language]
     students = ids(table, "student", problems)
     if layout.entry == "bundle":
-        entries = table.parse("bundle", _bundle, problems)
+        entries = table.parse("bundle", bundle_cell, problems)
     else:
         entries = ids(table, "section", problems)
     values = numbers(table, layout.number, layout.allowed, problems)
@@ -92,8 +93,8 @@ def _one_table(
         groups.repeats,
         lambda key: f"{quoted(key[0])} already lists the {layout.entry} {quoted(key[1])} in row {key[2]}.",
     )
-    _report_unknown(table, "section", entries, groups.entries, sections, problems)
-    _report_unknown(table, "student", students, groups.students, roster, problems)
+    report_unknown(table, "section", entries, groups.entries, sections, problems)
+    report_unknown(table, "student", students, groups.students, roster, problems)
     _report_second_language(table, groups, first_seen, problems)
     given = dict(_preferences(table, language, groups, values, problems))
     if layout.entry == "bundle":
@@ -101,14 +102,14 @@ def _one_table(
     return given
 
 
-def _bundle(cell: str) -> str:
+def bundle_cell(cell: str) -> str:
     parts = parse_bundle(cell)
     if "" in parts:
         raise ValueError(f'the bundle {quoted(cell)} has a "+" with no section beside it.')
     return bundle_text(parse_id("section", part) for part in parts)
 
 
-def _report_unknown(
+def report_unknown(
     table: Table,
     kind: str,
     cells: Sequence[str | None],
@@ -173,7 +174,7 @@ def _preferences(
             too_many[cause] = [groups.first_rows[student]]
         else:
             # Each cell has passed the model's own limits, and to check again would double the time.
-            fields: dict[str, Any] = dict.fromkeys(LANGUAGES) | {language: given}
+            fields: dict[str, Any] = _DEFAULTS | {language: given}
             yield student, Preferences.model_construct({language}, **fields)
     problems.add_kind(table.name, too_many)
 

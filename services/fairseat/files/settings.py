@@ -13,7 +13,11 @@ from fairseat.market.model import LANGUAGES, Model, Seats
 SETTINGS_FILE = "fairseat.toml"
 PREFERENCE_KINDS = (*LANGUAGES, "preferences")
 """A table of "preferences" shows its language by what it holds."""
-KINDS = ("courses", "students", "quotas", *PREFERENCE_KINDS)
+REGISTRAR_KINDS = ("eligibility", "taken")
+"""The tables of rules that a round opens with."""
+WISH_KINDS = ("keep_free",)
+"""The tables that add to students' preferences."""
+KINDS = ("courses", "students", "quotas", *REGISTRAR_KINDS, *PREFERENCE_KINDS, *WISH_KINDS)
 
 
 def _code_page(name: str) -> str:
@@ -56,6 +60,9 @@ class Settings(_Shared):
     courses: Options = Options()
     students: Options = Options()
     quotas: Options = Options()
+    eligibility: Options = Options()
+    taken: Options = Options()
+    keep_free: Options = Options()
     ratings: Options = Options()
     choices: Options = Options()
     rankings: Options = Options()

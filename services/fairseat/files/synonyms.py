@@ -39,6 +39,12 @@ SYNONYMS: Mapping[str, Tiers] = {
     "days": _tiers("day meetingdays meetingday mtgdays weekday weekdays daysofweek dayofweek"),
     "time": _tiers("times meetingtime meetingtimes mtgtime timeslot classtime"),
     "room_limit": _tiers("roomcapacity roomcap roomsize"),
+    "half": _tiers("termhalf halfterm halfofterm partofterm"),
+    "min_size": _tiers(
+        "minimumsize minclasssize minimumclasssize minenrollment minenrolment minimumenrollment "
+        "minimumenrolment minenrl minstudents"
+    ),
+    "allowed": _tiers("allow eligible permitted maytake"),
     "student": _tiers(
         "studentid studentnumber studentno studentnbr studentcode students sid emplid matriculationnumber",
         "id idnumber netid userid username login externalreference externaldatareference",

@@ -15,6 +15,7 @@ from fairseat.events.commands import AmendRound
 from fairseat.events.deadlines import deadline_of, time_text
 from fairseat.events.history import Round, State
 from fairseat.intake.notifying import notices_of
+from fairseat.market.eligibility import unmeetable
 from fairseat.market.errors import InputError, field_problems, quoted, unknown
 from fairseat.market.model import Section
 
@@ -94,6 +95,7 @@ def _section_faults(round_: Round, command: AmendRound) -> Iterator[str]:
             yield f"the section {quoted(section.id)} was cancelled. To bring it back, give it seats."
         elif catalogue.get(section.id, section) != section:
             yield f"there is already another section {quoted(section.id)}."
+    yield from unmeetable(command.add_sections, round_.opened.roster)
     for name in dict.fromkeys([*command.capacities, *command.room_limits, *command.cancel_sections]):
         if name not in catalogue:
             yield unknown("section", name, catalogue)

@@ -135,7 +135,7 @@ def _acceptance(round_: Round, student: Student, sent: Sender, record: Record) -
         submission=sent.id,
         revision=1 if before is None else before.accepted.revision + 1,
         appended_at=record.appended_at,
-        entry=entry_of(student, identity),
+        entry=entry_of(student, identity, round_.catalogue),
         salt=identity.salt,
         blind=identity.blind,
     )

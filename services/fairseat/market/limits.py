@@ -9,6 +9,10 @@ MEETINGS = 28
 COURSES_PER_STUDENT = 20
 ENTRIES_PER_STUDENT = 500
 """Ratings, choices, ranked bundles or bids."""
+CONDITIONS = 20
+"""The attributes that one section may ask about."""
+LISTED = 10_000
+"""The values of one such attribute, and the courses or sections in each of a student's lists."""
 SMALLEST_VALUE = 1e-9
 LARGEST_VALUE = 1e12
 LARGEST_RANK = 1_000_000

@@ -8,9 +8,10 @@ from typing import Annotated, Self, TypeVar
 from pydantic import Field, field_validator, model_validator
 
 from fairseat.market import limits
-from fairseat.market.errors import quoted
+from fairseat.market.errors import quoted, unknown
 from fairseat.market.model import Model, Section, Student
-from fairseat.market.rules import Catalogue, IndexedCatalogue, preference_faults
+from fairseat.market.narrowing import narrowed
+from fairseat.market.rules import IndexedCatalogue, preference_faults
 from fairseat.market.valuations import Valuations
 
 _Named = TypeVar("_Named", Section, Student)
@@ -44,13 +45,17 @@ class Market(Model):
                     yield f"section {quoted(section.id)} has no credits, but students have max_credits."
         catalogue = self.catalogue
         for student in self.students:
+            for name in student.permitted + student.barred:
+                if name not in catalogue:
+                    yield f"student {quoted(student.id)}: {unknown('section', name, catalogue)}"
             for fault in preference_faults(catalogue, student):
                 yield f"student {quoted(student.id)}: {fault.cause}"
 
     @cached_property
-    def catalogue(self) -> Catalogue:
+    def catalogue(self) -> IndexedCatalogue:
         return IndexedCatalogue({section.id: section for section in self.sections})
 
     @cached_property
     def valuations(self) -> Valuations:
-        return Valuations(self.sections, self.students)
+        catalogue = self.catalogue
+        return Valuations(self.sections, [narrowed(catalogue, student) for student in self.students])

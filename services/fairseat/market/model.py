@@ -3,7 +3,8 @@
 import unicodedata
 from collections.abc import Iterable, Mapping
 from enum import StrEnum
-from typing import Annotated, Literal, Self, TypeVar
+from functools import cached_property
+from typing import Annotated, Literal, Self, TypeVar, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
@@ -14,6 +15,8 @@ Bundle = tuple[str, ...]
 """Section ids in sorted order."""
 
 Day = Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
+WEEK: tuple[Day, ...] = get_args(Day)
+Half = Literal["first", "second"]
 Language = Literal["ratings", "choices", "rankings", "bids"]
 LANGUAGES: tuple[Language, ...] = ("ratings", "choices", "rankings", "bids")
 
@@ -51,9 +54,25 @@ def _not_tiny(value: float) -> float:
     return value
 
 
+def _as_a_set(names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(sorted(set(names)))
+
+
+def _as_a_week(meetings: tuple["Meeting", ...]) -> tuple["Meeting", ...]:
+    return tuple(sorted(set(meetings), key=lambda m: (WEEK.index(m.day), m.start, m.end)))
+
+
+def _one_for_each_attribute(conditions: tuple["Condition", ...]) -> tuple["Condition", ...]:
+    if len({condition.attribute for condition in conditions}) < len(conditions):
+        raise ValueError("an attribute has two conditions. Give it one, with all its values")
+    return tuple(sorted(conditions, key=lambda condition: condition.attribute))
+
+
 Id = Annotated[str, Field(min_length=1, max_length=limits.ID_LENGTH), AfterValidator(_plain_id)]
 SectionId = Annotated[Id, AfterValidator(_section_id)]
 Text = Annotated[str, Field(max_length=limits.TEXT_LENGTH)]
+Words = Annotated[Text, Field(min_length=1)]
+Ids = Annotated[tuple[Id, ...], Field(max_length=limits.LISTED), AfterValidator(_as_a_set)]
 ClockTime = Annotated[str, Field(pattern=r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$")]
 Seats = Annotated[int, Field(ge=0, le=limits.SEATS)]
 Credits = Annotated[float, Field(ge=0, le=limits.CREDITS)]
@@ -97,6 +116,25 @@ class Meeting(Model):
             raise ValueError(f"the meeting ends at {self.end}, which is not after its start at {self.start}")
         return self
 
+    def overlaps(self, other: "Meeting") -> bool:
+        """Back-to-back meetings do not."""
+        return self.day == other.day and self.start < other.end and other.start < self.end
+
+
+class Condition(Model):
+    """Met by a student whose attribute has one of the values, in any letter case."""
+
+    attribute: Words
+    """The name of one of the students' `attributes`."""
+    values: Annotated[
+        tuple[Words, ...], Field(min_length=1, max_length=limits.LISTED), AfterValidator(_as_a_set)
+    ]
+    """A student's attribute may hold several values, with ";" between them, and any one is enough."""
+
+    @cached_property
+    def folded(self) -> frozenset[str]:
+        return frozenset(value.strip().casefold() for value in self.values)
+
 
 class Section(Model):
     """What has seats."""
@@ -110,11 +148,27 @@ class Section(Model):
     meetings: Annotated[tuple[Meeting, ...], Field(max_length=limits.MEETINGS)] = ()
     room_limit: Seats | None = None
     """The most students that a flexible draw may seat."""
+    half: Half | None = None
+    """The half of the term in which it meets. When absent, it meets in both."""
+    min_size: Seats | None = None
+    """The report flags the section if it ends with fewer students."""
+    open_to: Annotated[
+        tuple[Condition, ...], Field(max_length=limits.CONDITIONS), AfterValidator(_one_for_each_attribute)
+    ] = ()
+    """Only for students who meet all of these conditions, or have it among their `permitted`."""
+    by_permission: bool = False
+    """Only for students who have it among their `permitted`."""
 
     @model_validator(mode="after")
     def _room_holds_the_seats(self) -> Self:
         if self.room_limit is not None and self.room_limit < self.capacity:
             raise ValueError(f"room_limit {self.room_limit} is less than the capacity of {self.capacity}")
+        return self
+
+    @model_validator(mode="after")
+    def _restricted_in_one_way(self) -> Self:
+        if self.open_to and self.by_permission:
+            raise ValueError("a section that is by_permission cannot also be open_to others")
         return self
 
 
@@ -129,6 +183,10 @@ class Preferences(Model):
     """A rank for each whole timetable: 1 is best. Those ranked after the empty bundle are unwanted."""
     bids: Values | None = None
     """A value for each whole timetable: higher is better, 0 is unwanted."""
+    keep_free: Annotated[
+        tuple[Meeting, ...], Field(max_length=limits.MEETINGS), AfterValidator(_as_a_week)
+    ] = ()
+    """Times of the week. A section that meets during one is unwanted."""
 
     @field_validator("rankings", "bids")
     @classmethod
@@ -165,6 +223,10 @@ class Preferences(Model):
             return {section for text in self.entries for section in parse_bundle(text)}
         return self.entries.keys()
 
+    def listing(self, entries: Mapping[str, float]) -> Self:
+        """With these entries, which are not checked, in the same language."""
+        return self.model_copy(update={self.language: entries})
+
     @property
     def lists_bundles(self) -> bool:
         return self.rankings is not None or self.bids is not None
@@ -181,6 +243,12 @@ class Student(Model):
     """How much the student's share counts in OPT's objective."""
     attributes: dict[Text, Text] = Field(default_factory=dict)
     preferences: Preferences | None = None
+    taken: Ids = ()
+    """Courses that the student may not take again. A section with no course goes by its own id."""
+    permitted: Ids = ()
+    """Sections that the student may take whatever their `open_to` and `by_permission` say."""
+    barred: Ids = ()
+    """Sections that the student may not take. In a record: those that they listed and may not take."""
 
     def wanting(self, preferences: Preferences, default_max_courses: int) -> Self:
         """This student with these preferences, and the market's default limit where it applies."""

@@ -29,6 +29,11 @@ class IndexedCatalogue(dict[str, Section]):
     """A catalogue that tells a timetable several times faster than a plain one. It must not be changed."""
 
     @cached_property
+    def restricted(self) -> frozenset[str]:
+        """The sections that are not open to everyone."""
+        return frozenset(name for name, s in self.items() if s.open_to or s.by_permission)
+
+    @cached_property
     def footprints(self) -> dict[str, int]:
         """Bits for each section, of which two sections share one just when they clash or are the same.
 
@@ -38,10 +43,11 @@ class IndexedCatalogue(dict[str, Section]):
         courses: dict[str | int, int] = {}
         footprints = {}
         for n, (name, section) in enumerate(self.items()):
-            bits = 1 << len(starts) + courses.setdefault(section.course or n, len(courses))
+            bits = 1 << 2 * len(starts) + courses.setdefault(section.course or n, len(courses))
             for m in section.meetings:
                 first, last = bisect_left(starts, (m.day, m.start)), bisect_left(starts, (m.day, m.end))
-                bits |= (1 << last) - (1 << first)
+                for half in halves_of(section):
+                    bits |= (1 << last) - (1 << first) << half * len(starts)
             footprints[name] = bits
         return footprints
 
@@ -54,13 +60,24 @@ class IndexedCatalogue(dict[str, Section]):
         return False
 
 
+def indexed(catalogue: Catalogue) -> IndexedCatalogue:
+    return catalogue if isinstance(catalogue, IndexedCatalogue) else IndexedCatalogue(catalogue)
+
+
+def halves_of(section: Section) -> tuple[int, ...]:
+    """The halves of the term in which it meets, counted from 0."""
+    return (0, 1) if section.half is None else (int(section.half == "second"),)
+
+
 def clash(a: Section, b: Section) -> str | None:
     """Why nobody can take both sections, if that is so. Back-to-back meetings do not clash."""
     if a.course is not None and a.course == b.course:
         return f"{quoted(a.id)} and {quoted(b.id)} are sections of one course"
+    if a.half and b.half and a.half != b.half:
+        return None
     for one in a.meetings:
         for other in b.meetings:
-            if one.day == other.day and one.start < other.end and other.start < one.end:
+            if one.overlaps(other):
                 return f"{quoted(a.id)} and {quoted(b.id)} meet at once on {one.day}"
     return None
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from fairseat.market.kernel import Flags, Floats, Ints
 from fairseat.market.model import Section
+from fairseat.market.rules import halves_of
 
-_Pattern = frozenset[tuple[str, str, str]]
-"""The day, start and end of each meeting."""
+_Pattern = frozenset[tuple[int, str, str, str]]
+"""The half of the term, day, start and end of each meeting."""
 _MEETINGS_AT_ONCE = 64
 
 
@@ -52,7 +53,9 @@ def clashes_of(sections: Sequence[Section]) -> Clashes:
     courses: dict[str | int, int] = {}
     patterns: dict[_Pattern, int] = {}
     course = [courses.setdefault(s.course or n, len(courses)) for n, s in enumerate(sections)]
-    weeks = [frozenset([(m.day, m.start, m.end) for m in s.meetings]) for s in sections]
+    weeks = [
+        frozenset([(h, m.day, m.start, m.end) for m in s.meetings for h in halves_of(s)]) for s in sections
+    ]
     pattern = [patterns.setdefault(week, len(patterns)) for week in weeks]
     return Clashes(
         np.array(course, np.int64),
@@ -63,10 +66,12 @@ def clashes_of(sections: Sequence[Section]) -> Clashes:
 
 
 def _overlaps(patterns: Sequence[_Pattern]) -> Flags:
-    days: dict[str, list[tuple[int, int, int]]] = {}
+    days: dict[tuple[int, str], list[tuple[int, int, int]]] = {}
     for n, meetings in enumerate(patterns):
-        for day, opens, closes in meetings:
-            days.setdefault(day, []).append((n, int(opens.replace(":", "")), int(closes.replace(":", ""))))
+        for half, day, opens, closes in meetings:
+            days.setdefault((half, day), []).append(
+                (n, int(opens.replace(":", "")), int(closes.replace(":", "")))
+            )
     overlap = np.zeros((len(patterns), len(patterns)), np.bool_)
     for rows in days.values():
         owner, start, end = np.array(rows).T

@@ -10,11 +10,12 @@ from unicodedata import normalize
 
 from icalendar import Calendar, Event, Timezone, TimezoneDaylight, TimezoneStandard, vText
 
-from fairseat.files.exports.lists import WEEK, natural_order, weekly
+from fairseat.files.exports.lists import natural_order, weekly
 from fairseat.files.exports.result import Result
 from fairseat.files.exports.sheets import Sheet, csv_bytes
 from fairseat.files.exports.term import Term
 from fairseat.files.writing import DEVICE
+from fairseat.market.model import WEEK, Half
 
 _BEGIN, _END = b"BEGIN:VEVENT\r\n", b"END:VCALENDAR\r\n"
 _DAY = timedelta(days=1)
@@ -42,9 +43,14 @@ def calendar_files(result: Result, term: Term) -> Iterator[tuple[str, bytes]]:
 
 def sections_without_meetings(result: Result, term: Term) -> set[str]:
     """The sections that have students, but no fixed time or none that falls on a day of the term."""
-    taught = {WEEK[day.weekday()] for day in term.teaching_days}
-    held = set().union(*result.timetables.values())
-    return {name for name in held if not any(m.day in taught for m in result.sections[name].meetings)}
+    held = [result.sections[name] for name in set().union(*result.timetables.values())]
+    taught = {
+        half: {WEEK[day.weekday()] for day in term.teaching_days.intersection(term.days_of(half))}
+        for half in {section.half for section in held}
+    }
+    return {
+        section.id for section in held if not any(m.day in taught[section.half] for m in section.meetings)
+    }
 
 
 def file_name(student: str) -> str:
@@ -72,7 +78,7 @@ class Calendars:
         self._start: bytes = calendar.to_ical().removesuffix(_END)
         self._events = cache(self._events_of)
         # Thousands of sections share a few dozen weekly times.
-        self._series = cache(lambda start, end, weekdays: dict(_series(start, end, weekdays, term)))
+        self._series = cache(lambda start, end, days, half: dict(_series(start, end, days, half, term)))
         self._all_day = _all_day(term)
         # Some programs refuse a calendar with no event.
         self._no_seat = {"": _summary("You have no seat from this round") + self._all_day}
@@ -95,17 +101,19 @@ class Calendars:
         events = {
             f"{name}\n{number}\n{key}": summary + times
             for number, ((start, end), days) in enumerate(weekdays.items())
-            for key, times in self._series(_since_midnight(start), _since_midnight(end), tuple(days)).items()
+            for key, times in self._series(
+                _since_midnight(start), _since_midnight(end), tuple(days), section.half
+            ).items()
         }
         why = "no meeting falls in the term" if section.meetings else "no fixed time"
         return events or {name: _summary(f"{title} ({why})") + self._all_day}
 
 
 def _series(
-    start: timedelta, end: timedelta, weekdays: Sequence[int], term: Term
+    start: timedelta, end: timedelta, weekdays: Sequence[int], half: Half | None, term: Term
 ) -> Iterator[tuple[str, bytes]]:
     """The times of one weekly event, and of one more for each meeting during which the clocks change."""
-    days = {day: datetime.combine(day, time()) for day in term.days if day.weekday() in weekdays}
+    days = {day: datetime.combine(day, time()) for day in term.days_of(half) if day.weekday() in weekdays}
     usual = []
     for day, midnight in days.items():
         if day not in term.teaching_days:

@@ -2,14 +2,11 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import get_args
 
 from fairseat.files.exports.result import Result
 from fairseat.files.exports.sheets import Cell, Sheet, csv_bytes, xlsx_bytes
 from fairseat.files.meetings import meetings_text
-from fairseat.market.model import Day, Meeting, Section
-
-WEEK: tuple[Day, ...] = get_args(Day)
+from fairseat.market.model import WEEK, Meeting, Section
 
 _ABOUT = ("section", "course", "title", "credits", "days", "time")
 _DIGITS = re.compile("([0-9]+)")
@@ -87,7 +84,8 @@ def weekly(section: Section) -> list[Meeting]:
 def _about(section: Section) -> tuple[Cell, ...]:
     days, time = meetings_text(weekly(section))
     credits = plain_number(section.credits)
-    return section.id, section.course, section.title, credits, days, time or "No fixed time"
+    when = (time or "No fixed time") + (f" ({section.half} half)" if section.half else "")
+    return section.id, section.course, section.title, credits, days, when
 
 
 def _first_meets(section: Section) -> tuple[int, str]:

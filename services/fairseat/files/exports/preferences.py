@@ -8,7 +8,7 @@ from fairseat.files.exports.result import Result
 from fairseat.files.market import contents_of, read_market, table_texts, with_a_row
 from fairseat.files.writing import BYTE_ORDER_MARK
 from fairseat.market.errors import InputError, quoted
-from fairseat.market.model import Preferences, Section, Student
+from fairseat.market.model import Section, Student
 
 
 def market_files(result: Result) -> Iterator[tuple[str, bytes]]:
@@ -48,5 +48,5 @@ def _student_as_read(student: Student, result: Result) -> Student:
         return student
     wants = with_a_row(student.preferences, min(result.sections))
     if wants.ratings is not None:
-        wants = Preferences(ratings={section: value for section, value in wants.ratings.items() if value})
+        wants = wants.listing({section: value for section, value in wants.ratings.items() if value})
     return student.wanting(wants, student.course_limit)

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 from fairseat.events.deadlines import zone_fault
 from fairseat.market.errors import InputError
+from fairseat.market.model import Half
 
 LONGEST_TERM = 731
 _YEARS = range(1980, 2200)
@@ -24,6 +25,8 @@ class Term:
     time_zone: str
     holidays: tuple[tuple[date, date], ...] = ()
     """The first and last day of each."""
+    second_half: date | None = None
+    """The first day of the term's second half."""
 
     def __post_init__(self) -> None:
         if problems := [*self._date_problems(), *filter(None, [zone_fault(self.time_zone)])]:
@@ -42,6 +45,8 @@ class Term:
                     yield f"the holiday {name} ends before it starts."
                 elif end < first or start > last:
                     yield f"the holiday {name} is outside the term, which runs from {first} to {last}."
+            if self.second_half is not None and not first < self.second_half <= last:
+                yield f"the second half must start after {first} and by {last}, not on {self.second_half}."
             if not self.teaching_days:
                 yield "the holidays leave no day of the term."
 
@@ -57,6 +62,14 @@ class Term:
     @cached_property
     def teaching_days(self) -> frozenset[date]:
         return frozenset(d for d in self.days if not any(start <= d <= end for start, end in self.holidays))
+
+    def days_of(self, half: Half | None) -> list[date]:
+        """Raises InputError for a half if the term has none."""
+        if half is None:
+            return self.days
+        if self.second_half is None:
+            raise InputError("some sections meet for half the term, so calendars also need --second-half.")
+        return [day for day in self.days if (day >= self.second_half) == (half == "second")]
 
     def clock_changes(self) -> Iterator[datetime]:
         """When, in UTC, the zone's offset changes, from a year before the term to its end."""

@@ -1,0 +1,25 @@
+"""Sections under other ids, wherever a student or their preferences name them."""
+
+from collections.abc import Callable
+
+from fairseat.market.model import Preferences, Section, Student, bundle_text, parse_bundle
+
+Rename = Callable[[str], str]
+
+
+def renamed_section(section: Section, rename: Rename) -> Section:
+    return Section(**dict(section) | {"id": rename(section.id)})
+
+
+def renamed_wishes(wants: Preferences, rename: Rename) -> Preferences:
+    entries = {bundle_text(map(rename, parse_bundle(text))): n for text, n in wants.entries.items()}
+    return Preferences(**dict(wants) | {wants.language: entries})
+
+
+def renamed_rules(student: Student, rename: Rename, rename_course: Rename) -> Student:
+    lists = {
+        "permitted": list(map(rename, student.permitted)),
+        "barred": list(map(rename, student.barred)),
+        "taken": list(map(rename_course, student.taken)),
+    }
+    return Student(**dict(student) | lists)

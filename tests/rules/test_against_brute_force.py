@@ -1,0 +1,99 @@
+"""Each rule alone and all together, from files and events to the verified record."""
+
+from collections import Counter
+from itertools import chain
+
+import pytest
+
+from fairseat import Capacity, draw, nps, opt, read_market, verify
+from fairseat.audit.stages import allocate, market_of
+from fairseat.files.market import write_market
+from fairseat.market.model import parse_bundle
+from tests.rules.generated import RULES, ruled_market
+from tests.rules.oracle import Oracle, subsets
+from tests.services.test_intake_rules import Office
+
+each_rule = pytest.mark.parametrize("rules", [*zip(RULES), RULES], ids=[*RULES, "all"])
+
+
+def markets(rules, count):
+    """Three times as many with all the rules, since they can meet in many ways."""
+    return [ruled_market(seed, rules) for seed in range(count * (3 if rules == RULES else 1))]
+
+
+@each_rule
+def test_a_bundle_is_worth_the_best_part_that_the_rules_allow(rules):
+    for market in markets(rules, 4):
+        oracle, values = Oracle(market), market.valuations
+        for student, kind in zip(market.students, values.type_of.tolist(), strict=True):
+            for bundle in subsets(oracle.catalogue):
+                found = values.value(kind, values.numbers(bundle))
+                assert found == pytest.approx(float(oracle.worth(student.id, bundle)), abs=1e-12)
+
+
+def assert_keeps_the_rules(oracle, odds, policy):
+    for student, lottery in odds.lotteries.items():
+        assert lottery.keys() <= oracle.shares[student].keys()
+    assert oracle.envy(odds.lotteries) < 1e-7
+    timetables = draw(oracle.market, odds, "seed", capacity=policy).timetables
+    load = Counter(chain.from_iterable(timetables.values()))
+    empty = [section for section, seats in oracle.seats.items() if load[section] < seats]
+    for student, bundle in timetables.items():
+        assert bundle in oracle.shares[student]
+        if policy != Capacity.FLEXIBLE:
+            assert oracle.worth(student, [*bundle, *empty]) == oracle.worth(student, bundle)
+    over = max(map(len, chain.from_iterable(odds.lotteries.values()))) - 1 if policy == "flexible" else 0
+    assert all(seated <= oracle.seats[section] + over for section, seated in load.items())
+
+
+@each_rule
+def test_nps_and_the_draw_keep_the_rules_under_every_policy(rules):
+    for market in markets(rules, 5):
+        oracle = Oracle(market)
+        for policy in Capacity:
+            assert_keeps_the_rules(oracle, nps(market, capacity=policy), policy)
+
+
+@each_rule
+def test_opt_matches_the_whole_program_with_and_without_a_floor(rules):
+    for n, market in enumerate(markets(rules, 4)):
+        oracle, policy = Oracle(market), list(Capacity)[n % 3]
+        for floor in (0, "max"):
+            odds = opt(market, capacity=policy, floor=floor)
+            best = oracle.best_share(odds.reserved, odds.floor)
+            assert (odds.certificate.share, odds.certificate.bound) == pytest.approx((best, best), abs=2e-6)
+            assert_keeps_the_rules(oracle, odds, policy)
+
+
+@each_rule
+def test_the_record_verifies_and_names_no_student_or_attribute(rules):
+    for n, market in enumerate(markets(rules, 2)):
+        mechanism, floor = ("opt", "max") if n % 2 else ("nps", 0)
+        outcome = allocate(market, mechanism, list(Capacity)[n % 3], "seed", 600, floor=floor)
+        record, oracle = verify(outcome.audit).record, Oracle(market)
+        for pseudonym, bundle in record.allocation.items():
+            assert parse_bundle(bundle) in oracle.shares[outcome.names[pseudonym]]
+        private = ("student0", "major", "Law", "taken", "permitted")
+        assert [word for word in private if word in outcome.audit + outcome.report.model_dump_json()] == []
+
+
+@each_rule
+def test_a_written_market_reads_back_unchanged(rules, tmp_path):
+    for n, market in enumerate(markets(rules, 2)):
+        write_market(market, tmp_path / str(n))
+        assert read_market(tmp_path / str(n)) == market
+
+
+@each_rule
+def test_a_live_round_gives_the_odds_that_the_market_gives(rules):
+    for market in markets(rules, 2):
+        office = Office()
+        roster = [student.model_copy(update={"preferences": None}) for student in market.students]
+        round_ = office.open(sections=market.sections, roster=roster)
+        for student in market.students:
+            assert (
+                not student.preferences or office.submit(student.id, preferences=student.preferences).accepted
+            )
+        sealed = round_.input().sealed()
+        found = {sealed.names[name]: lottery for name, lottery in nps(market_of(sealed)).lotteries.items()}
+        assert found == nps(market).lotteries

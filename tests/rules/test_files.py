@@ -1,0 +1,85 @@
+"""The tables of rules as a registrar writes them, and what is said when they are at fault."""
+
+import json
+from datetime import date
+
+import pytest
+
+from fairseat import InputError, read_market
+from fairseat.files.exports.calendars import Calendars
+from fairseat.files.exports.term import Term
+from fairseat.market.model import Section
+from tests.exports.support import meetings_in, meets, result_of
+from tests.live import fairseat, folder_with
+
+BASE = {
+    "courses": "section,course,capacity,days,time,half,min_size\n"
+    "A1,A,2,MW,9-10am,first,\nB1,B,2,MW,9-10am,2nd half,\nC1,,2,F,9-10am,,2",
+    "students": "student,max_courses,Class Year\nann,3,4\nbob,3,1",
+    "ratings": "student,section,rating\n" + "\n".join(f"{s},{c}1,1" for s in ("ann", "bob") for c in "ABC"),
+}
+
+
+def seats(tmp_path, **tables):
+    ran = fairseat("allocate", folder_with(tmp_path / "in", **BASE | tables), "--out", tmp_path / "out")
+    assert ran.status == 0, ran.err
+    return " ".join((tmp_path / "out/allocation.csv").read_text().split()[1:])
+
+
+@pytest.mark.parametrize(
+    ("tables", "expected"),
+    [
+        ({}, "ann,A1 ann,B1 ann,C1 bob,A1 bob,B1 bob,C1"),
+        (
+            {"eligibility": "section,attribute,value,student\nA1,Class Year,4.0,\nB1,,,bob"},
+            "ann,A1 ann,C1 bob,B1 bob,C1",
+        ),
+        ({"eligibility": "student,section,allowed\nann,A1,No\n,B1,no"}, "ann,C1 bob,A1 bob,C1"),
+        ({"taken": "student,course\nann,A\nann,C1\nbob,Latin"}, "ann,B1 bob,A1 bob,B1 bob,C1"),
+        (
+            {"keep_free": "student,days,time\nann,Wed,all day\nbob,F,10-11am"},
+            "ann,C1 bob,A1 bob,B1 bob,C1",
+        ),
+    ],
+)
+def test_each_table_gives_the_seats_that_it_says(tmp_path, tables, expected):
+    assert seats(tmp_path, **tables) == expected
+
+
+def test_the_report_flags_a_small_section_and_counts_the_barred(tmp_path):
+    seats(tmp_path, taken="student,course\nann,C1")
+    report = json.loads((tmp_path / "out/report.json").read_text())
+    assert (report["below_min_size"], report["rules"]["students_barred"]) == (["C1"], 1)
+    page = (tmp_path / "out/report.html").read_text()
+    assert "1 section ended below the minimum size" in page
+    assert "1 student listed a section that they may not take" in page
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "cause"),
+    [
+        ("eligibility", "section,attribute,value\nA1,class_yeer,4", 'row 2: .* Did you mean "class_year"'),
+        ("eligibility", "section,student\nA 1,ann", 'there is no section "A 1"'),
+        ("eligibility", "section,student\nA1,eve", 'there is no student "eve"'),
+        ("eligibility", "section,student\nA1,", "give a student, or an attribute and a value"),
+        ("eligibility", "section,student,allowed\nA1,ann,\nA1,ann,no", "row 3: .* both allowed and not"),
+        ("eligibility", "section,student,allowed\nA1,ann,maybe", 'Write "yes" or "no"'),
+        ("eligibility", "section,attribute,value,allowed\nA1,class_year,4,no", "can only allow"),
+        ("taken", "student,course\nann,A1", 'there is no course "A1". Did you mean "A"'),
+        ("keep_free", "student,days,time\nann,,", "give the days and a time"),
+        ("keep_free", "student,days,time\neve,Mon,9-10am", '"eve" has given no preferences'),
+        ("courses", "section,capacity,half\nA1,1,1\nB1,1,\nC1,1,", 'the half "1" cannot be read'),
+    ],
+)
+def test_a_rule_that_cannot_be_meant_is_refused_with_its_row(tmp_path, kind, text, cause):
+    with pytest.raises(InputError, match=f"^{kind}.csv, .*{cause}"):
+        read_market(folder_with(tmp_path, **BASE | {kind: text}))
+
+
+def test_a_half_term_section_is_in_the_calendar_for_its_half_only():
+    section = Section(id="a", capacity=1, half="second", meetings=meets("Mon", "09:00", "10:00"))
+    result, term = result_of([section], {"ann": ("a",)}), (date(2027, 3, 1), date(2027, 3, 22), "UTC")
+    content = Calendars(result, Term(*term, second_half=date(2027, 3, 15))).of("ann")
+    assert [start.day for start, _ in meetings_in(content)] == [15, 22]
+    with pytest.raises(InputError, match="--second-half"):
+        Calendars(result, Term(*term)).of("ann")
