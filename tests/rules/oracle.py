@@ -49,7 +49,7 @@ class Oracle:
         usable = [
             s.id
             for s in self.market.sections
-            if s.capacity and may_take(student, s) and not _at_once(s.meetings, wants.keep_free)
+            if s.capacity and may_take(student, s) and not _at_once(s.meetings, wants.keep_free or ())
         ]
         possible = [b for b in subsets(usable) if b and can_list(self.catalogue, student, b)]
         worth = (_listed if wants.lists_bundles else _rated)(student, possible)

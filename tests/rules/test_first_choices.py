@@ -4,7 +4,8 @@ from itertools import chain
 
 import pytest
 
-from fairseat import Capacity, Market, draw, nps, opt
+from fairseat import Capacity, Market, draw, nps, opt, verify
+from fairseat.audit.stages import allocate
 from fairseat.market.model import LANGUAGES
 from tests.markets import small_market, utilities
 
@@ -32,3 +33,9 @@ def test_with_enough_seats_for_every_first_choice_everyone_gets_theirs(mechanism
         assert (
             draw(market, mechanism(market, capacity=policy), str(seed), capacity=policy).timetables == firsts
         )
+
+
+def test_a_record_says_when_the_reserve_policy_gave_first_choices_and_verifies():
+    market, _ = with_just_enough_seats(23)
+    outcomes = [allocate(market, "nps", Capacity.RESERVE, str(secret), 600) for secret in range(30)]
+    assert {verify(outcome.audit).record.first_choices for outcome in outcomes} == {True, False}

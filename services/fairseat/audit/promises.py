@@ -76,7 +76,7 @@ def impossible_timetable(listed: Listed) -> str | None:
 
 
 def _against_their_rules(market: Market, student: Student, bundles: Sequence[Bundle]) -> str | None:
-    free = student.preferences.keep_free if student.preferences else ()
+    free = (student.preferences and student.preferences.keep_free) or ()
     for name in sorted(set().union(*bundles)):
         if name in student.barred:
             return f"{quoted(student.id)} may not take {quoted(name)}"

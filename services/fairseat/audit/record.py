@@ -94,6 +94,8 @@ class Record(Model):
     """The timetables that the capacity policy then changed."""
     below_floor: tuple[str, ...] = ()
     """The pseudonyms, in order, for which the capacity policy could not keep the floor of the odds."""
+    first_choices: bool = False
+    """Whether the `reserve` policy ended by giving everyone their best timetable, since all of them fit."""
     private: Private | None = None
 
     @property

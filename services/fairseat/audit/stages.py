@@ -100,6 +100,7 @@ def draw_seats(
         drawn={student: bundle_text(bundle) for student, bundle in allocation.drawn.items()},
         moved={student: bundle_text(timetables[student]) for student in allocation.moved},
         below_floor=allocation.below_floor,
+        first_choices=allocation.first_choices,
         private=Private(
             entries=sealed.entries,
             blinds=dict(sealed.blinds),

@@ -231,7 +231,7 @@ class _PrivateChecks:
     def allocation(self) -> Allocation:
         record = self.record
         drum = Drum(self.market, self.odds, record.terms.capacity, record.draw_version)
-        return drum.draw(bytes.fromhex(record.seed))
+        return drum.draw(bytes.fromhex(record.seed), first_choices=record.first_choices)
 
     def entries(self) -> str:
         commitments, blinds = self.record.commitments, self.private.blinds
@@ -297,6 +297,7 @@ class _PrivateChecks:
         record, again = self.record, self.allocation
         moved = {student: bundle_text(again.timetables[student]) for student in again.moved}
         _require(moved == record.moved, f"the {record.terms.capacity} policy gives other timetables")
+        _require(again.first_choices == record.first_choices, "the policy did not end with first choices")
         _require(again.below_floor == record.below_floor, "other students end below the floor")
         below = f", and leaves {len(again.below_floor):,} below the floor" if self.odds.floor else ""
         return f"repeating the {record.terms.capacity} policy makes the same {len(moved):,} changes{below}"

@@ -29,7 +29,7 @@ from fairseat.market.rules import preference_faults
 
 __all__ = ["LAYOUTS", "bundle_cell", "read_all_preferences", "report_unknown"]
 
-_DEFAULTS = {name: field.default for name, field in Preferences.model_fields.items()}
+_FIELDS = tuple(Preferences.model_fields)
 
 
 def read_all_preferences(
@@ -174,7 +174,7 @@ def _preferences(
             too_many[cause] = [groups.first_rows[student]]
         else:
             # Each cell has passed the model's own limits, and to check again would double the time.
-            fields: dict[str, Any] = _DEFAULTS | {language: given}
+            fields: dict[str, Any] = dict.fromkeys(_FIELDS) | {language: given}
             yield student, Preferences.model_construct({language}, **fields)
     problems.add_kind(table.name, too_many)
 

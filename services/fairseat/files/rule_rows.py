@@ -39,6 +39,6 @@ def _eligibility(sections: Sequence[Section], roster: Sequence[Student]) -> Iter
 
 def _keep_free(given: Mapping[str, Preferences]) -> Iterator[Row]:
     for student, wants in given.items():
-        for meeting in wants.keep_free:
+        for meeting in wants.keep_free or ():
             days, time = meetings_text([meeting])
             yield {"student": student, "days": days, "time": time}

@@ -27,6 +27,8 @@ class Allocation:
     """What the walk gave, before the capacity policy."""
     below_floor: tuple[str, ...] = ()
     """The students for whom the policy could not keep the floor of the odds, in order of id."""
+    first_choices: bool = False
+    """Whether the `reserve` policy ended by giving everyone their best timetable, since all of them fit."""
 
     @property
     def moved(self) -> tuple[str, ...]:
@@ -76,7 +78,8 @@ class Drum:
             ]
         self._ceiling = np.array(ceilings, np.int64)
 
-    def draw(self, seed: bytes | str) -> Allocation:
+    def draw(self, seed: bytes | str, *, first_choices: bool = True) -> Allocation:
+        """Without `first_choices`, it repeats a draw from before that step was part of `reserve`."""
         seed = _as_bytes(seed)
         walk, floor, fills = self._walk, self._floor, self._policy is not Capacity.FLEXIBLE
         won = walk.shares(seed)
@@ -91,13 +94,24 @@ class Drum:
             lift(values, after, order, self._ceiling, floor, self._lotteries)
         if fills:
             fill(values, after, order)
+        first_choices = first_choices and self._policy is Capacity.RESERVE and self._give_favourites(after)
         if not self._fits(after):
             raise RoundError("the draw failed its own check: a section is overfull after the repair")
         timetables = dict(drawn)
         for student in np.flatnonzero((after != before).any(axis=1)).tolist():
             timetables[walk.students[student]] = values.bundle(after[student].tolist())
         low = below(values, after, floor).tolist() if floor else []
-        return Allocation(timetables, drawn, tuple(walk.students[student] for student in low))
+        return Allocation(timetables, drawn, tuple(walk.students[student] for student in low), first_choices)
+
+    def _give_favourites(self, held: Ints) -> bool:
+        """Two students can each hold the other's first choice, which no offer of empty seats undoes."""
+        values = self._market.valuations
+        best = np.full_like(held, -1)
+        best[:, : values.k] = values.favourites[values.type_of]
+        if not self._fits(best) or np.array_equal(np.sort(best), np.sort(held)):
+            return False
+        held[:] = best
+        return True
 
     def _fits(self, held: Ints) -> bool:
         return bool((np.bincount(held[held >= 0], minlength=len(self._ceiling)) <= self._ceiling).all())

@@ -58,8 +58,8 @@ def _as_a_set(names: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(sorted(set(names)))
 
 
-def _as_a_week(meetings: tuple["Meeting", ...]) -> tuple["Meeting", ...]:
-    return tuple(sorted(set(meetings), key=lambda m: (WEEK.index(m.day), m.start, m.end)))
+def _as_a_week(meetings: tuple["Meeting", ...] | None) -> tuple["Meeting", ...] | None:
+    return tuple(sorted(set(meetings or ()), key=lambda m: (WEEK.index(m.day), m.start, m.end))) or None
 
 
 def _one_for_each_attribute(conditions: tuple["Condition", ...]) -> tuple["Condition", ...]:
@@ -184,8 +184,8 @@ class Preferences(Model):
     bids: Values | None = None
     """A value for each whole timetable: higher is better, 0 is unwanted."""
     keep_free: Annotated[
-        tuple[Meeting, ...], Field(max_length=limits.MEETINGS), AfterValidator(_as_a_week)
-    ] = ()
+        Annotated[tuple[Meeting, ...], Field(max_length=limits.MEETINGS)] | None, AfterValidator(_as_a_week)
+    ] = None
     """Times of the week. A section that meets during one is unwanted."""
 
     @field_validator("rankings", "bids")
