@@ -22,8 +22,11 @@ Method = Literal["primal", "dual", "afresh"]
 """Primal suits new columns and dual new rows. Afresh ignores the basis, and is for when they fail."""
 
 _TOLERANCE = 1e-9
-_MARGIN = 2e-2
-"""An option with more regret than this is left out of the core, until the dual values move."""
+_MARGIN, _NARROWEST, _WIDEST = 20.0, 2e-3, 2e-2
+"""An option with more regret than the margin is left out of the core, until the dual values move.
+
+They move less in a larger market, so the margin is over the number of types, within these limits.
+"""
 _FINES = (0.1, 1.0, 10.0, 100.0, 1e3, 1e4)
 """A core may be unable to keep a row, so it can go over at this much more than the row's last dual value."""
 _REGRET = 1e-8
@@ -39,8 +42,8 @@ def solve(program: Program, method: Method, time_left: Callable[[], float]) -> P
 
     It solves the core, and again with any options that turn out to matter. The last resort is all of them.
     """
-    options = options_of(program)
-    live = undecided(options, _MARGIN)
+    options, margin = options_of(program), min(max(_MARGIN / len(program.certain), _NARROWEST), _WIDEST)
+    live = undecided(options, margin)
     for fine in (None,) if method == "afresh" else (*_FINES, None):
         live |= fine is None
         core = core_of(program, options, live)
@@ -66,7 +69,7 @@ def solve(program: Program, method: Method, time_left: Callable[[], float]) -> P
         options = options_of(program)
         if live.all() or not (vertex.broken or (options.regret[options.basic] > _REGRET).any()):
             break
-        live |= undecided(options, _MARGIN)
+        live |= undecided(options, margin)
     return program
 
 
