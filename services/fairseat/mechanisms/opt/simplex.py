@@ -42,7 +42,8 @@ def solve(program: Program, method: Method, time_left: Callable[[], float]) -> P
 
     It solves the core, and again with any options that turn out to matter. The last resort is all of them.
     """
-    options, margin = options_of(program), min(max(_MARGIN / len(program.certain), _NARROWEST), _WIDEST)
+    options, types = options_of(program), max(len(program.certain), 1)
+    margin = min(max(_MARGIN / types, _NARROWEST), _WIDEST)
     live = undecided(options, margin)
     for fine in (None,) if method == "afresh" else (*_FINES, None):
         live |= fine is None
