@@ -37,7 +37,7 @@ def server(tmp_path_factory):
         "POST commands",
         "POST submissions",
         "GET rounds/r",
-        *(f"GET rounds/r/{p}" for p in ("outcome", "preview", "notices")),
+        *(f"GET rounds/r/{p}" for p in ("outcome", "preview", "notices", "reasons")),
     ],
 )
 def test_nothing_private_is_served_without_the_token(server, route, authorization):

@@ -98,6 +98,14 @@ def test_every_student_on_the_roster_gets_a_result_and_an_empty_one_has_its_reas
     assert [(r.reason.code, r.waitlist_places) for r in results if r.waitlist_places] == [
         ("lost-draw", {"a": 1})
     ]
+    with (tmp_path / "out/reasons.csv").open() as table:
+        rows = list(csv.DictReader(table))
+    assert rows == server.http.get("/v1/rounds/reasons/reasons").json()
+    assert [row["message"] for row in rows] == [
+        why.message for r in results for why in (r.reason, *r.missed) if why
+    ]
+    (row,) = server.http.get("/v1/rounds/reasons/reasons", params={"student": "leaver"}).json()
+    assert row["code"] == "withdrew"
     (letter,) = server.events(Topic.DEAD_LETTERS)
     assert (letter.reason[:14], base64.b64decode(letter.data)) == ("it is not JSON", b"\x00garbage")
 

@@ -75,6 +75,7 @@ def report_on(
         seed_proves=what_it_proves(record.terms.seed, record.entropy),
         students=len(market.students),
         students_without_preferences=silent,
+        students_removed=sum(len(amendment.removed) for amendment in record.amendments),
         students_without_options=int((~wanting).sum()) - silent,
         students_moved=len(record.moved),
         students_cut_short=len(solution.cut_short),

@@ -1,5 +1,7 @@
 """What the two stages of a round hand on, whether it is live or run from files."""
 
+from typing import NamedTuple
+
 from pydantic import Field
 
 from fairseat.audit.record import Proof, PublishedOdds
@@ -28,6 +30,15 @@ class Solution(Model):
     """Measured while the odds were checked, so that the report need not do it again."""
 
 
+class Cause(NamedTuple):
+    """Why a student missed a section or, with no section, why they have no seats."""
+
+    section: str
+    code: str
+    chance: float
+    """In their odds: of the section, or of no seats."""
+
+
 class Outcome(Model):
     audit: str = Field(repr=False)
     """The text of audit.json."""
@@ -37,3 +48,5 @@ class Outcome(Model):
     salts: dict[str, str] = Field(repr=False)
     below_floor: tuple[str, ...] = Field((), repr=False)
     """The students for whom the capacity policy could not keep the floor, by their own ids."""
+    causes: dict[str, list[Cause]] = Field(default_factory=dict, repr=False)
+    """By pseudonym, for those who lack something."""

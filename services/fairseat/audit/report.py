@@ -93,6 +93,10 @@ class Report(Model):
     seed_proves: str
     students: int
     students_without_preferences: int
+    students_withdrawn: int = 0
+    """Of those without preferences: they took them back."""
+    students_removed: int = 0
+    """Of those without preferences: the registrar removed them."""
     students_without_options: int
     """They gave preferences, but want nothing that has seats and fits their limits."""
     students_moved: int
@@ -117,3 +121,8 @@ class Report(Model):
     timings: dict[Literal["solve", "draw"], float]
     """Seconds."""
     sections: tuple[SectionUse, ...]
+
+    @property
+    def students_silent(self) -> int:
+        """They have no preferences, and neither withdrew nor were removed."""
+        return self.students_without_preferences - self.students_withdrawn - self.students_removed

@@ -9,6 +9,7 @@ from fairseat.audit.digests import digest, plain
 from fairseat.audit.entries import Sealed, seal
 from fairseat.audit.measures import expectation_of, report_on
 from fairseat.audit.outcome import Outcome, Solution
+from fairseat.audit.reasons import causes_of
 from fairseat.audit.record import Private, PublishedOdds, Record
 from fairseat.audit.seeds import Entropy, Secret, commit_to, entropy_fault, seed_of
 from fairseat.audit.solving import proof_of, solve_and_measure
@@ -116,6 +117,7 @@ def draw_seats(
         names=dict(sealed.names),
         salts=dict(sealed.salts),
         below_floor=tuple(sorted(sealed.names[student] for student in record.below_floor)),
+        causes=causes_of(market, odds, allocation, record),
     )
 
 

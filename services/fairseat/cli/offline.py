@@ -22,9 +22,10 @@ from fairseat.files.problems import Note, tallies
 from fairseat.files.results import check_result_folder, write_result
 from fairseat.files.writing import check_writable, csv_lines, write_file
 from fairseat.lottery.draw import Drum
-from fairseat.market.errors import InputError
+from fairseat.market.errors import InputError, quoted
 from fairseat.market.market import Market
 from fairseat.market.model import LANGUAGES, Capacity, bundle_text
+from fairseat.market.wishes import too_few_choices, too_few_sections
 from fairseat.mechanisms.opt import Progress
 
 
@@ -36,11 +37,12 @@ def allocate(
     floor: options.FloorChoice = 0.0,
     seed: options.Seed = None,
     max_courses: options.MaxCourses = 1,
+    min_choices: options.MinChoices = 0,
     time_limit: options.TimeLimit = TIME_LIMIT,
 ) -> None:
     """Find the odds for a market, draw the seats, and write the results."""
     mechanism = mechanism.keeping(floor)
-    market, notes = _read(folder, max_courses)
+    market, notes = _read(folder, max_courses, min_choices)
     check_result_folder(out)
     with _solving(market, mechanism) as show:
         outcome = stages.allocate(market, mechanism, capacity, seed, time_limit, _shown(show), floor)
@@ -58,11 +60,12 @@ def simulate(
     floor: options.FloorChoice = 0.0,
     seed: options.Seed = None,
     max_courses: options.MaxCourses = 1,
+    min_choices: options.MinChoices = 0,
     time_limit: options.TimeLimit = TIME_LIMIT,
 ) -> None:
     """Find the odds once and draw many times. Writes draw,student,bundle."""
     mechanism = mechanism.keeping(floor)
-    market, _ = _read(folder, max_courses)
+    market, _ = _read(folder, max_courses, min_choices)
     if out.resolve().parent == folder.resolve() and out.stem.lower() in ("courses", "students", *LANGUAGES):
         raise InputError(f"{out} is a file of the market. Choose another --out.")
     check_writable(out, folder=False)
@@ -92,9 +95,11 @@ def simulate(
         warn(f"The odds are not proven optimal (gap {odds.certificate.gap:.0e}). Raise --time-limit.")
 
 
-def check(folder: options.MarketFolder, max_courses: options.MaxCourses = 1) -> None:
+def check(
+    folder: options.MarketFolder, max_courses: options.MaxCourses = 1, min_choices: options.MinChoices = 0
+) -> None:
     """Read a market and list every problem in it. Writes nothing."""
-    market, _ = _read(folder, max_courses)
+    market, _ = _read(folder, max_courses, min_choices)
     languages = Counter(
         s.preferences.language if s.preferences else "no preferences" for s in market.students
     )
@@ -106,11 +111,16 @@ def check(folder: options.MarketFolder, max_courses: options.MaxCourses = 1) -> 
     )
 
 
-def _read(folder: Path, max_courses: int) -> tuple[Market, Sequence[Note]]:
+def _read(folder: Path, max_courses: int, min_choices: int) -> tuple[Market, Sequence[Note]]:
     market, notes = read_noted_market(folder, max_courses=max_courses)
     told(market, notes)
     if not any(student.preferences for student in market.students):
         raise InputError(f"{folder}: no student has given any preferences.")
+    if fault := too_few_sections(market.catalogue, min_choices):
+        raise InputError(f"{folder}: {fault}")
+    short = ((s.id, too_few_choices(market.catalogue, s, min_choices)) for s in market.students)
+    if problems := [f"{folder}: student {quoted(student)}: {cause}" for student, cause in short if cause]:
+        raise InputError(*problems)
     return market, notes
 
 

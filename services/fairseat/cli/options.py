@@ -95,6 +95,10 @@ MaxCourses = Annotated[
     int,
     option("max-courses", "For students with no limit of their own.", min=0, max=limits.COURSES_PER_STUDENT),
 ]
+MinChoices = Annotated[
+    int,
+    option("min-choices", "How many choices each student must give.", min=0, max=limits.ENTRIES_PER_STUDENT),
+]
 TIME_LIMIT_OPTION = option(
     "time-limit",
     "Seconds after which OPT gives its best odds so far.",

@@ -38,6 +38,7 @@ def described(status: RoundStatus) -> str:
         "Floor": terms.floor and floor_text(terms.floor),
         "Floor on retry": status.retried_floor is not None and floor_text(status.retried_floor),
         "Courses each": f"up to {status.max_courses}, for ratings and choices with no limit on the roster",
+        "Choices each": status.min_choices and f"at least {status.min_choices}",
         "Seed": seed,
         "Receipt key": terms.receipt_key,
         "Input digest": status.input_digest,

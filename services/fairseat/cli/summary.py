@@ -63,7 +63,9 @@ def _without_seats(report: Report) -> str:
     groups = (
         (report.welfare.students_with_nothing, "lost the draw"),
         (report.students_without_options, "wanted nothing that they could take"),
-        (report.students_without_preferences, "withdrew or gave no preferences"),
+        (report.students_withdrawn, "withdrew"),
+        (report.students_removed, "removed"),
+        (report.students_silent, "gave no preferences"),
     )
     return ", ".join(f"{number:,} {what}" for number, what in groups if number) or "nobody"
 

@@ -36,6 +36,8 @@ class OpenRound(Command):
     """Who may submit, with their limits and no preferences. When absent, anyone may."""
     max_courses: CourseCount = 1
     """For students who rate or choose sections and have no limit of their own."""
+    min_choices: Annotated[int, Field(ge=0, le=limits.ENTRIES_PER_STUDENT)] = 0
+    """The sections or timetables that a submission must want. Only those that the student could get count."""
     closes_at: Deadline | None = None
     """When absent, the round closes only on command. With no offset from UTC, it needs `time_zone`."""
     time_zone: Text | None = None

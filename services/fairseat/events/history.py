@@ -19,7 +19,7 @@ from fairseat.events.submissions import Verdict
 from fairseat.events.topics import Topic
 from fairseat.market.errors import RoundError
 from fairseat.market.model import Student
-from fairseat.market.rules import Catalogue, IndexedCatalogue
+from fairseat.market.rules import IndexedCatalogue
 
 
 class State(StrEnum):
@@ -139,7 +139,7 @@ class Round:
         return self.opened.round
 
     @cached_property
-    def catalogue(self) -> Catalogue:
+    def catalogue(self) -> IndexedCatalogue:
         return IndexedCatalogue({section.id: section for section in self.opened.sections})
 
     @cached_property

@@ -19,6 +19,7 @@ class RoundAnnounced(RoundEvent):
     terms: Terms
     closes_at: Instant | None = None
     time_zone: str | None = None
+    min_choices: int = 0
 
 
 class RoundOpened(RoundEvent):
@@ -33,6 +34,7 @@ class RoundOpened(RoundEvent):
     time_limit: float
     pseudonym_key: Digest = Field(repr=False)
     time_zone: str | None = None
+    min_choices: int = 0
 
 
 class SecretsMade(RoundEvent):

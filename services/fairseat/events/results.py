@@ -17,6 +17,16 @@ class Reason(Model):
     """In words for the student."""
 
 
+class Missed(Model):
+    section: str
+    code: str
+    """Such as `lost-draw` or `cancelled`. A release may add others."""
+    chance: float = 0.0
+    """Of the section, in the student's odds."""
+    message: str
+    """In words for the student."""
+
+
 class BelowFloor(Model):
     floor: float
     """The floor that the round's odds kept."""
@@ -36,6 +46,10 @@ class StudentResult(RoundEvent):
     sections: tuple[str, ...]
     reason: Reason | None = None
     """Why there are no sections, when there are none."""
+    removed: bool = False
+    """Whether it was the registrar who withdrew the student."""
+    missed: tuple[Missed, ...] = ()
+    """Why they lack each section of their best timetable, and others that were out of their reach."""
     below_floor: BelowFloor | None = None
     """Present if the capacity policy could not keep the round's floor for this student."""
     waitlist_places: dict[str, int] = Field(default_factory=dict)

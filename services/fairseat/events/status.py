@@ -30,6 +30,7 @@ class RoundStatus(Model):
     retried_floor: Floor | None = None
     """What a retry asked for in place of the floor in the terms."""
     time_zone: str | None = None
+    min_choices: int = 0
     amendments: int = 0
     notifications: int = 0
     """How many notices of amendments there are for students."""
@@ -60,6 +61,7 @@ def status_of(round_: Round) -> RoundStatus:
         failure=None if failure is None else failure.reason,
         retried_floor=round_.retried_floor,
         time_zone=opened.time_zone,
+        min_choices=opened.min_choices,
         amendments=len(round_.amendments),
         notifications=sum(event.notified for event in round_.amendments),
         removed=len(round_.removed),

@@ -12,6 +12,7 @@ from fairseat.audit.entries import pseudonym_of
 from fairseat.audit.outcome import Outcome
 from fairseat.audit.record import VERSION, Record, document_digest, public_text
 from fairseat.audit.strict_json import read_json
+from fairseat.audit.wording import Told, all_told
 from fairseat.files.exports.result import Result
 from fairseat.files.header import Columns
 from fairseat.files.report_page import report_html
@@ -50,6 +51,7 @@ def write_result(outcome: Outcome, folder: Path, *, is_only_copy: bool = False) 
         "allocation.csv": csv_text(_ALLOCATION, _seats(students, document["drawn"] | document["moved"])),
         "odds.csv": csv_text(_ODDS, _chances(students, document["odds"]["lotteries"])),
         "waitlists.csv": csv_text(_WAITING, _places(students, document["private"].get("waitlists", {}))),
+        "reasons.csv": csv_text(Told._fields, all_told(outcome)),
         "pseudonyms.csv": csv_text(_PSEUDONYMS, ((s, p, outcome.salts[p]) for s, p in students)),
         "report.json": outcome.report.model_dump_json(indent=2) + "\n",
         "report.html": report_html(outcome.report),

@@ -1,6 +1,7 @@
 """The HTTP routes. A request's body is the same event that a Kafka producer would send."""
 
 import asyncio
+import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
@@ -10,6 +11,7 @@ from starlette.exceptions import HTTPException as RoutingError
 
 from fairseat.audit.preview import SECONDS, Preview
 from fairseat.audit.strict_json import read_json
+from fairseat.audit.wording import all_told
 from fairseat.events.base import Event
 from fairseat.events.codec import MalformedError, encode, event_of
 from fairseat.events.commands import CloseRound, Command, EraseRound
@@ -96,6 +98,14 @@ def add_routes(app: FastAPI, gateway: Gateway, token: str, previews: Previews) -
             return await previews.of(round_, int(seconds))
         except RoundError as error:
             raise HTTPException(500, f"The preview failed, and the round is unharmed. {error}") from None
+
+    @private.get("/rounds/{round_id}/reasons")
+    async def reasons(round_id: str, student: str | None = None) -> Response:
+        _require_result(gateway, await _round(gateway, round_id, suggest=True))
+        told = all_told(gateway.outcomes[round_id], student)
+        return Response(
+            await asyncio.to_thread(lambda: json.dumps([t._asdict() for t in told])), media_type=_JSON
+        )
 
     @public.get("/rounds/{round_id}/public.json")
     async def public_record(round_id: str) -> Response:

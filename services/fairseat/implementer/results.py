@@ -2,17 +2,19 @@
 
 from collections.abc import Collection
 
-from fairseat.audit.outcome import Solution
+from fairseat.audit.outcome import Cause, Solution
+from fairseat.audit.reasons import with_absences
 from fairseat.audit.record import Record
 from fairseat.audit.seeds import Entropy
 from fairseat.audit.stages import draw_seats, market_of
+from fairseat.audit.wording import Wording
 from fairseat.events.base import Event, event_id
 from fairseat.events.history import Input
 from fairseat.events.lifecycle import SeatsDrawn
-from fairseat.events.results import BelowFloor, Reason, RoundCompleted, StudentResult
+from fairseat.events.results import BelowFloor, Missed, Reason, RoundCompleted, StudentResult
 from fairseat.lottery.waitlists import places_in
 from fairseat.market.market import Market
-from fairseat.market.model import Student, parse_bundle
+from fairseat.market.model import parse_bundle
 
 
 def drawn_events(
@@ -23,17 +25,21 @@ def drawn_events(
     market = market_of(sealed)
     record, outcome = draw_seats(market, sealed, solution, entropy)
     allocation, public = record.allocation, record.public_digest()
-    has_options = market.valuations.wants_any[market.valuations.type_of].tolist()
+    outcome = with_absences(
+        outcome, dict.fromkeys(rejected, "rejected") | dict.fromkeys(given.entries, "withdrew")
+    )
+    words = Wording(outcome.report)
     below = _below_floor(market, record)
     places = places_in(record.waitlists)
     results = []
-    for entry, could_have in zip(market.students, has_options, strict=True):
+    for entry in market.students:
         student, sections = sealed.names[entry.id], parse_bundle(allocation[entry.id])
-        reason = None
-        if entry.preferences is None:
-            reason = _why_silent(student in given.entries, student in rejected)
-        elif not sections:
-            reason = _why_nothing(record, entry, could_have)
+        causes = outcome.causes.get(entry.id, [])
+        missed = [
+            Missed(section=c.section, code=c.code, chance=c.chance, message=words.of(c))
+            for c in causes
+            if c.section
+        ]
         results.append(
             StudentResult(
                 id=event_id("result", name, student),
@@ -41,7 +47,9 @@ def drawn_events(
                 student=student,
                 pseudonym=entry.id,
                 sections=sections,
-                reason=reason,
+                reason=None if sections else _reason(causes[0], words),
+                removed=not sections and causes[0].code == "removed",
+                missed=tuple(missed),
                 below_floor=below.get(entry.id),
                 waitlist_places=places.get(entry.id, {}),
             )
@@ -73,22 +81,7 @@ def _below_floor(market: Market, record: Record) -> dict[str, BelowFloor]:
     return found
 
 
-def _why_silent(withdrew: bool, was_rejected: bool) -> Reason:
-    if withdrew:
-        return Reason(code="withdrew", message="You withdrew from this round.")
-    if was_rejected:
-        return Reason(code="rejected", message="Everything that you submitted was rejected.")
-    return Reason(code="no-submission", message="You submitted no preferences before the close.")
-
-
-def _why_nothing(record: Record, entry: Student, could_have: bool) -> Reason:
-    if not could_have:
-        return Reason(code="no-options", message="Nothing that you asked for has seats and fits your limits.")
-    if record.drawn[entry.id]:
-        message = "The draw overfilled a section of yours, and no other timetable that you wanted had room."
-        return Reason(code="unseated", message=message)
-    chance = record.odds.lotteries[entry.id].get("", 0.0)
-    message = (
-        f"What you asked for was oversubscribed. You had a {chance:.1%} chance of no seats, and drew it."
-    )
-    return Reason(code="lost-draw", message=message)
+def _reason(cause: Cause, words: Wording) -> Reason:
+    # Subscribers may rely on the list of codes, so a removal goes as a withdrawal.
+    code = "withdrew" if cause.code == "removed" else cause.code
+    return Reason.model_validate({"code": code, "message": words.of(cause)})

@@ -18,6 +18,7 @@ from fairseat.intake.notifying import notices_of
 from fairseat.market.eligibility import unmeetable
 from fairseat.market.errors import InputError, field_problems, quoted, unknown
 from fairseat.market.model import Section
+from fairseat.market.wishes import too_few_sections
 
 _PROBLEMS_SHOWN = 10
 _PSEUDONYM = re.compile(r'student "[0-9a-f]{32}"')
@@ -131,6 +132,10 @@ def _check_market(round_: Round, amended: RoundAmended) -> None:
     """Build the market that would be sealed now, so that each of its rules holds for an amendment too."""
     trial = replace(round_, counted=dict(round_.counted), submitted=set(), withdrawn=set())
     trial.amend(amended)
+    if fault := too_few_sections(trial.catalogue, trial.opened.min_choices):
+        raise InputError(fault)
+    if fault := next(unmeetable(amended.sections, trial.opened.roster), None):
+        raise InputError(fault)
     try:
         market_of(trial.input().sealed())
     except ValidationError as error:

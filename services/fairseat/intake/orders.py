@@ -13,6 +13,8 @@ from fairseat.events.deadlines import deadline_of, zone_fault
 from fairseat.events.history import History, Round, State
 from fairseat.intake.amending import amend
 from fairseat.market.errors import InputError, quoted
+from fairseat.market.rules import IndexedCatalogue
+from fairseat.market.wishes import too_few_sections
 
 
 def obey(history: History, command: Command, appended_at: int, new_key: Callable[[], str]) -> list[Event]:
@@ -57,6 +59,8 @@ def _open(command: commands.OpenRound, appended_at: int, new_key: Callable[[], s
     closes_at = None if command.closes_at is None else deadline_of(command.closes_at, zone)
     if closes_at is not None and millis(closes_at) <= appended_at:
         raise InputError(f"closes_at: {closes_at.isoformat()} has already passed.")
+    if fault := too_few_sections(IndexedCatalogue({s.id: s for s in command.sections}), command.min_choices):
+        raise InputError(fault)
 
     name = command.round
     secrets = lifecycle.SecretsMade(
@@ -81,6 +85,7 @@ def _open(command: commands.OpenRound, appended_at: int, new_key: Callable[[], s
         terms=terms,
         closes_at=closes_at,
         time_zone=zone,
+        min_choices=command.min_choices,
         sections=command.sections,
         roster=command.roster,
         max_courses=command.max_courses,
@@ -88,7 +93,12 @@ def _open(command: commands.OpenRound, appended_at: int, new_key: Callable[[], s
         pseudonym_key=new_key(),
     )
     notice = lifecycle.RoundAnnounced(
-        id=event_id("announced", name), round=name, terms=terms, closes_at=closes_at, time_zone=zone
+        id=event_id("announced", name),
+        round=name,
+        terms=terms,
+        closes_at=closes_at,
+        time_zone=zone,
+        min_choices=command.min_choices,
     )
     return [secrets, opened, notice]
 

@@ -13,6 +13,7 @@ from fairseat.market import limits
 from fairseat.market.errors import InputError, quoted
 from fairseat.market.model import Student
 from fairseat.market.rules import preference_faults
+from fairseat.market.wishes import too_few_choices
 from fairseat.runtime.log import Record
 
 _FAULTS_SHOWN = 5
@@ -123,6 +124,8 @@ def _student(round_: Round, sent: Submission | Withdrawal) -> Student:
         student = student.model_copy(update={"max_courses": sent.max_courses})
     if faults := list(islice(preference_faults(round_.catalogue, student), _FAULTS_SHOWN)):
         raise InputError(*(f"preferences.{sent.preferences.language}: {fault.cause}" for fault in faults))
+    if cause := too_few_choices(round_.catalogue, student, round_.opened.min_choices):
+        raise InputError(f"preferences.{sent.preferences.language}: {cause}")
     return student
 
 

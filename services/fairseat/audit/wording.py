@@ -1,0 +1,84 @@
+"""The words in which students are told why they lack what they wanted."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from fairseat.audit.outcome import Cause, Outcome
+from fairseat.audit.report import Report, SectionUse
+from fairseat.market.errors import quoted
+from fairseat.market.model import Capacity
+
+_NO_SEATS = {
+    "no-preferences": "You gave no preferences.",
+    "no-submission": "You submitted no preferences before the close.",
+    "rejected": "Everything that you submitted was rejected.",
+    "withdrew": "You withdrew from this round.",
+    "removed": "The registrar removed you from this round.",
+    "no-options": "Nothing that you asked for has seats, is open to you and fits your limits.",
+    "unseated": "The draw overfilled a section of yours, and no other timetable that you wanted had room.",
+    "lost-draw": "More was asked for than there are seats. You had {chance} of getting none, and drew that.",
+}
+_MISSED = {
+    "cancelled": "{name} was cancelled.",
+    "no-seats": "{name} has no seats.",
+    "not-eligible": "The registrar's rules do not let you take {name}.",
+    "kept-free": "{name} meets at a time that you asked to keep free.",
+    "lost-draw": "You had {chance} of {name}, and drew an outcome without it. {demand}",
+    "unseated": "You drew {name}, but the {policy} policy then moved you, to fit students to seats. {demand}",
+    "no-chance": "Your odds had no chance of {name}. {demand}{method}",
+}
+_OPT = " OPT looks for the fair odds that give all students together the most, and not for each one's best."
+_RESERVE = " The reserve policy may keep seats out of the odds, and offers them in a drawn order."
+
+
+class Told(NamedTuple):
+    student: str
+    section: str
+    """Empty where it tells why the student has no seats."""
+    code: str
+    message: str
+
+
+class Wording:
+    def __init__(self, report: Report) -> None:
+        self._policy = report.capacity
+        self._method = _OPT * (report.mechanism == "opt") + _RESERVE * (report.capacity == Capacity.RESERVE)
+        self._facts = {
+            row.section: (quoted(row.section, whole=True), _demand(row, report.capacity))
+            for row in report.sections
+        }
+
+    def of(self, cause: Cause) -> str:
+        chance = _chance(cause.chance)
+        if not cause.section:
+            return _NO_SEATS[cause.code].format(chance=chance)
+        name, demand = self._facts[cause.section]
+        return _MISSED[cause.code].format(
+            name=name, chance=chance, demand=demand, policy=self._policy, method=self._method
+        )
+
+
+def all_told(outcome: Outcome, only: str | None = None) -> Iterator[Told]:
+    """Everyone's reasons or one student's, in order of student."""
+    words = Wording(outcome.report)
+    for student, pseudonym in sorted((outcome.names[name], name) for name in outcome.causes):
+        for cause in outcome.causes[pseudonym] if only in (None, student) else ():
+            yield Told(student, cause.section, cause.code, words.of(cause))
+
+
+def _demand(row: SectionUse, policy: Capacity) -> str:
+    seats = f"{row.capacity:,} seat{'s' * (row.capacity != 1)}"
+    if row.seated < row.capacity and policy == Capacity.FLEXIBLE:
+        return "It has room, but the odds are for whole timetables, and empty seats are not offered again."
+    if row.seated < row.capacity:
+        return "It has room, but no better timetable could be made of your seats and the empty ones."
+    if row.demand > row.capacity:
+        return f"It has {seats}, and was in the best timetable of {row.demand:,} students."
+    return f"It has {seats}, and is full."
+
+
+def _chance(probability: float) -> str:
+    """Rounding never turns a chance into none, or into certainty."""
+    if 0 < probability < 0.001:
+        return "a chance of under 0.1%"
+    return "a chance of over 99.9%" if 0.999 < probability < 1 else f"a chance of {probability:.1%}"
