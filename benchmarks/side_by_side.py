@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from benchmarks.measuring import measured
 from fairseat import Market, Odds, draw
-from fairseat.market.rules import clash
 
 _BEST = 1000
 
@@ -50,7 +49,9 @@ def theirs(market: Market, python: str, algorithm: str, cut_off: float = 0.0) ->
         "max_courses": {student.id: student.course_limit for student in market.students},
         "seats": {section.id: section.capacity for section in sections},
         "unwanted": {student: [s for s, value in row.items() if not value] for student, row in worth.items()},
-        "clashes": {a.id: [b.id for b in sections if b is not a and clash(a, b)] for a in sections},
+        "clashes": {
+            a.id: [b.id for b in sections if b is not a and market.catalogue.clash(a, b)] for a in sections
+        },
     }
     command = [python, str(Path(__file__).with_name("peer.py"))]
     ran = subprocess.run(command, input=json.dumps(instance), stdout=subprocess.PIPE, text=True, check=True)

@@ -66,6 +66,7 @@ RULES: Mapping[str, Callable[[Schema], None]] = {
     "_as_a_set": _in_words("Order and repeats do not matter."),
     "_as_a_week": _in_words("Order and repeats do not matter."),
     "_one_for_each_attribute": _in_words("No attribute may be listed twice."),
+    "_one_for_each_section": _in_words("No section may be listed twice."),
     "_restricted_in_one_way": _in_words("It cannot have both `open_to` and `by_permission`."),
     "_one_spelling_per_bundle": _in_words("No bundle may be listed twice, in any order of its sections."),
 }

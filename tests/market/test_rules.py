@@ -3,8 +3,9 @@ from itertools import combinations_with_replacement
 
 import pytest
 
+from fairseat.market.catalogue import IndexedCatalogue
 from fairseat.market.model import Meeting, Section, Student
-from fairseat.market.rules import IndexedCatalogue, why_not_a_timetable
+from fairseat.market.rules import why_not_a_timetable
 from fairseat.market.tables import clashes_of
 from tests.markets import timetables
 

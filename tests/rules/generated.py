@@ -5,16 +5,21 @@ import random
 from fairseat.market.market import Market
 from fairseat.market.model import LANGUAGES, Meeting, Preferences, Section, Student
 from tests.markets import SLOTS
-from tests.rules.oracle import can_list, subsets
+from tests.rules.oracle import same_class, together, within_limits
 
-RULES = ("eligibility", "keep_free", "halves")
+RULES = ("eligibility", "keep_free", "halves", "pins", "cross_lists")
 
 
 def ruled_market(seed, rules=RULES, students=5, sections=7):
     rng = random.Random(f"{seed} {rules}")
     catalogue = {s.id: s for s in _sections(rng, rules, sections)}
-    roster = [_student(rng, rules, catalogue, f"student{n}") for n in range(students)]
-    if rng.random() < 0.3:
+    if "cross_lists" in rules:
+        _cross_list(rng, catalogue)
+    bundles, roster = together(catalogue), []
+    for n in range(students):
+        pins = _pins(rng, catalogue, bundles, roster) if "pins" in rules else []
+        roster.append(_student(rng, rules, catalogue, bundles, {"id": f"student{n}", "pins": pins}))
+    if rng.random() < 0.3 and not roster[0].pins:
         roster[-1] = roster[0].model_copy(update={"id": roster[-1].id})
     return Market(sections=list(catalogue.values()), students=roster)
 
@@ -42,8 +47,32 @@ def _sections(rng, rules, count):
         yield Section(**fields)
 
 
-def _student(rng, rules, catalogue, name):
-    fields = {"id": name, "max_courses": rng.randint(1, 4), "max_credits": rng.choice([None, None, 4, 8])}
+def _cross_list(rng, catalogue):
+    names = rng.sample(list(catalogue), 5)
+    for group, (first, *others) in {"g": names[:2], "h": names[2 : rng.choice([4, 5])]}.items():
+        shared = catalogue[first].model_copy(update={"cross_list": group})
+        catalogue[first] = shared
+        for name in others:
+            own = catalogue[name].model_dump(include={"id", "course", "open_to", "by_permission"})
+            catalogue[name] = Section(
+                **dict(shared) | own | {"capacity": shared.capacity * (rng.random() < 0.9)}
+            )
+
+
+def _pins(rng, catalogue, bundles, roster):
+    held = [pin.section for student in roster for pin in student.pins]
+    left = {
+        name
+        for name, s in catalogue.items()
+        if sum(map(held.count, same_class(catalogue, name))) < s.capacity
+    }
+    size = rng.choice([0, 1, 1, 2])
+    bundle = rng.choice([b for b in bundles if len(b) == size and left.issuperset(b)] or [()])
+    return [{"section": name, "reason": "a private matter"} for name in bundle]
+
+
+def _student(rng, rules, catalogue, bundles, fields):
+    fields |= {"max_courses": rng.randint(1, 4), "max_credits": rng.choice([None, None, 4, 8])}
     if "eligibility" in rules:
         restricted = [s.id for s in catalogue.values() if s.open_to or s.by_permission]
         barred = rng.sample(list(catalogue), rng.choice([0, 0, 1]))
@@ -57,7 +86,7 @@ def _student(rng, rules, catalogue, name):
     language = rng.choice(["ratings", "ratings", *LANGUAGES])
     options = list(catalogue)
     if language in ("rankings", "bids"):
-        options = ["+".join(b) for b in subsets(catalogue) if b and can_list(catalogue, student, b)]
+        options = ["+".join(b) for b in bundles if b and within_limits(catalogue, student, b)]
     if not options or rng.random() < 0.05:
         return student
     picked = rng.sample(options, min(len(options), rng.randint(2, len(catalogue))))

@@ -1,7 +1,8 @@
 """docs/rules.md by brute force, in exact fractions. It uses only the fields of the models."""
 
 from fractions import Fraction
-from itertools import chain, combinations
+from itertools import chain, combinations, permutations
+from math import inf
 
 import numpy as np
 from scipy.optimize import linprog
@@ -15,20 +16,40 @@ def _at_once(some, others):
     return any(x.day == y.day and max(x.start, y.start) < min(x.end, y.end) for x in some for y in others)
 
 
-def can_list(catalogue, student, bundle):
-    """Whether the bundle is a timetable, whoever may take its sections."""
-    chosen = [catalogue[name] for name in bundle]
-    for a, b in combinations(chosen, 2):
-        if a.course and a.course == b.course:
-            return False
-        if {a.half, b.half} != {"first", "second"} and _at_once(a.meetings, b.meetings):
-            return False
-    too_heavy = student.max_credits is not None and sum(s.credits for s in chosen) > student.max_credits
-    return len(chosen) <= student.max_courses and not too_heavy
+def same_class(catalogue, name):
+    group = catalogue[name].cross_list
+    return sorted(s.id for s in catalogue.values() if s.id == name or (group and s.cross_list == group))
 
 
-def may_take(student, section):
-    if section.id in student.barred or (section.course or section.id) in student.taken:
+def _alternatives(catalogue, name):
+    found = {name}
+    for _ in catalogue:
+        courses = {catalogue[other].course for other in found} - {None}
+        found |= {s.id for s in catalogue.values() if s.course in courses}
+        found |= {listing for other in found for listing in same_class(catalogue, other)}
+    return found
+
+
+def together(catalogue):
+    """Every bundle of which no two sections clash."""
+    alternatives = {name: _alternatives(catalogue, name) for name in catalogue}
+    clashes = {
+        (a.id, b.id)
+        for a, b in permutations(catalogue.values(), 2)
+        if b.id in alternatives[a.id]
+        or ({a.half, b.half} != {"first", "second"} and _at_once(a.meetings, b.meetings))
+    }
+    return [bundle for bundle in subsets(catalogue) if clashes.isdisjoint(combinations(bundle, 2))]
+
+
+def within_limits(catalogue, student, bundle):
+    credits = sum(catalogue[name].credits for name in bundle)
+    return len(bundle) <= student.max_courses and credits <= (student.max_credits or inf)
+
+
+def may_take(catalogue, student, section):
+    courses = {catalogue[name].course or name for name in same_class(catalogue, section.id)}
+    if section.id in student.barred or courses & set(student.taken):
         return False
     has = {name: text.lower().split("; ") for name, text in student.attributes.items()}
     fits = all(any(value in has[rule.attribute] for value in rule.values) for rule in section.open_to)
@@ -36,32 +57,103 @@ def may_take(student, section):
 
 
 class Oracle:
+    """A class goes by the first of its sections. A student's *extras* are their classes less the pinned."""
+
     def __init__(self, market):
         self.market, self.catalogue = market, {section.id: section for section in market.sections}
-        self.seats = {section.id: section.capacity for section in market.sections}
+        self.class_of = {name: same_class(self.catalogue, name)[0] for name in self.catalogue}
+        self.pins = {student.id: tuple(pin.section for pin in student.pins) for student in market.students}
+        self.seats = dict.fromkeys(self.class_of.values(), 0)
+        """Less the pinned."""
+        for section in market.sections:
+            self.seats[self.class_of[section.id]] = max(
+                self.seats[self.class_of[section.id]], section.capacity
+            )
+        for name in chain.from_iterable(self.pins.values()):
+            self.seats[self.class_of[name]] -= 1
+        self._together = together(self.catalogue)
         self.shares = {student.id: self._shares(student) for student in market.students}
         """For each student, every timetable that they could be given, with its share of their best."""
+        self._by_extras = {
+            student: [(self.extras(student, bundle), share) for bundle, share in shares.items()]
+            for student, shares in self.shares.items()
+        }
+
+    def extras(self, student, bundle):
+        return {self.class_of[name] for name in bundle} - {self.class_of[name] for name in self.pins[student]}
 
     def _shares(self, student):
-        wants = student.preferences
+        wants, pins = student.preferences, self.pins[student.id]
         if wants is None:
-            return {(): Fraction(0)}
-        usable = [
+            return {pins: Fraction(0)}
+        usable = {
             s.id
             for s in self.market.sections
-            if s.capacity and may_take(student, s) and not _at_once(s.meetings, wants.keep_free or ())
+            if s.capacity
+            and may_take(self.catalogue, student, s)
+            and not _at_once(s.meetings, wants.keep_free or ())
+        }
+        possible = [
+            bundle
+            for bundle in self._together
+            if set(pins) < set(bundle) <= usable.union(pins)
+            and all(self.seats[name] for name in self.extras(student.id, bundle))
+            and within_limits(self.catalogue, student, bundle)
         ]
-        possible = [b for b in subsets(usable) if b and can_list(self.catalogue, student, b)]
-        worth = (_listed if wants.lists_bundles else _rated)(student, possible)
+        worth = (
+            self._listed(student, possible, usable) if wants.lists_bundles else self._rated(student, possible)
+        )
         best = max(worth.values(), default=1)
-        return {(): Fraction(0)} | {bundle: value / best for bundle, value in worth.items()}
+        return {pins: Fraction(0)} | {bundle: value / best for bundle, value in worth.items()}
 
-    def worth(self, student, bundle):
-        return max(share for own, share in self.shares[student].items() if set(own) <= set(bundle))
+    def _listed(self, student, possible, usable):
+        wants, pins = student.preferences, self.pins[student.id]
+        sign, sure, given = -1 if wants.rankings else 1, -inf if wants.rankings else 0, {}
+        for text, number in wants.entries.items():
+            if usable.union(pins).issuperset(bundle := text.split("+")):
+                extras = self.extras(student.id, bundle)
+                whole = tuple(sorted([*pins, *(name for name in bundle if self.class_of[name] in extras)]))
+                if whole == pins:
+                    sure = max(sure, sign * Fraction(number))
+                elif whole in possible:
+                    given[whole] = max(given.get(whole, -inf), sign * Fraction(number))
+        given = {bundle: number for bundle, number in given.items() if number > sure}
+        given = {b: n for b, n in given.items() if n == max(given[o] for o in given if self._alike(o, b))}
+        if wants.rankings:
+            return {
+                b: Fraction(len({other for other in given.values() if other <= n})) for b, n in given.items()
+            }
+        return {bundle: number - sure for bundle, number in given.items()}
+
+    def _alike(self, one, other):
+        return {self.class_of[name] for name in one} == {self.class_of[name] for name in other}
+
+    def _rated(self, student, possible):
+        wants, pins = student.preferences, self.pins[student.id]
+        open_ = {name for bundle in possible for name in bundle if name in wants.entries and name not in pins}
+        best = {}
+        for name in sorted(
+            open_, key=lambda name: (wants.entries[name] * (1 if wants.choices else -1), name)
+        ):
+            best.setdefault(self.class_of[name], name)
+        rated = {name: Fraction(wants.entries[name]) for name in best.values()}
+        if wants.choices is not None:
+            ranks, rated = rated, {}
+            for rank in sorted(set(ranks.values()), reverse=True):
+                value = 1 + sum(sorted(rated.values(), reverse=True)[: student.max_courses - len(pins)])
+                rated |= {s: Fraction(value) for s in ranks if ranks[s] == rank}
+        return {b: sum(rated.get(s, 0) for s in b) for b in possible if set(b) <= rated.keys() | set(pins)}
+
+    def worth(self, student, classes):
+        """Of these classes, beside the student's pinned seats."""
+        return max(share for extras, share in self._by_extras[student] if extras <= set(classes))
 
     def envy(self, lotteries):
         expected = [
-            [sum(p * float(self.worth(i, b)) for b, p in lotteries[j].items()) for j in (i, *lotteries)]
+            [
+                sum(p * float(self.worth(i, self.extras(j, b))) for b, p in lotteries[j].items())
+                for j in (i, *lotteries)
+            ]
             for i in lotteries
         ]
         return max(max(row) - row[0] for row in expected)
@@ -70,14 +162,14 @@ class Oracle:
         """OPT's whole program, with every timetable and every pair of students written out."""
         names, wanting = list(self.shares), [len(shares) > 1 for shares in self.shares.values()]
         columns = [
-            (n, bundle)
-            for n, shares in enumerate(self.shares.values())
-            for bundle, share in shares.items()
+            (n, extras)
+            for n, options in enumerate(self._by_extras.values())
+            for extras, share in options
             if share >= floor * (1 - 1e-12) or not wanting[n]
         ]
         owner, everyone = np.array([n for n, _ in columns]), range(len(names))
-        worth = np.array([[float(self.worth(name, bundle)) for _, bundle in columns] for name in names])
-        loads = [[section in bundle for _, bundle in columns] for section in self.seats]
+        worth = np.array([[float(self.worth(name, extras)) for _, extras in columns] for name in names])
+        loads = [[name in extras for _, extras in columns] for name in self.seats]
         envies = [worth[i] * (owner == j) - worth[i] * (owner == i) for i in everyone for j in everyone]
         result = linprog(
             -sum(worth[i] * (owner == i) for i in everyone) / (sum(wanting) or 1),
@@ -87,22 +179,3 @@ class Oracle:
             b_eq=[1] * len(names),
         )
         return -result.fun
-
-
-def _listed(student, possible):
-    wants = student.preferences
-    given = {b: Fraction(wants.entries["+".join(b)]) for b in possible if "+".join(b) in wants.entries}
-    if wants.rankings is not None:
-        return {b: Fraction(len({r for r in given.values() if r >= rank})) for b, rank in given.items()}
-    return given
-
-
-def _rated(student, possible):
-    wants = student.preferences
-    rated = {s: Fraction(value) for s, value in wants.entries.items() if (s,) in possible}
-    if wants.choices is not None:
-        ranks, rated = rated, {}
-        for rank in sorted(set(ranks.values()), reverse=True):
-            value = 1 + sum(sorted(rated.values(), reverse=True)[: student.max_courses])
-            rated |= {s: Fraction(value) for s in ranks if ranks[s] == rank}
-    return {b: sum(rated[s] for s in b) for b in possible if set(b) <= rated.keys()}

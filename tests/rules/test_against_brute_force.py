@@ -7,6 +7,7 @@ import pytest
 
 from fairseat import Capacity, draw, nps, opt, read_market, verify
 from fairseat.audit.stages import allocate, market_of
+from fairseat.audit.wording import all_told
 from fairseat.files.market import write_market
 from fairseat.market.model import parse_bundle
 from tests.rules.generated import RULES, ruled_market
@@ -26,7 +27,7 @@ def test_a_bundle_is_worth_the_best_part_that_the_rules_allow(rules):
     for market in markets(rules, 4):
         oracle, values = Oracle(market), market.valuations
         for student, kind in zip(market.students, values.type_of.tolist(), strict=True):
-            for bundle in subsets(oracle.catalogue):
+            for bundle in subsets(oracle.seats):
                 found = values.value(kind, values.numbers(bundle))
                 assert found == pytest.approx(float(oracle.worth(student.id, bundle)), abs=1e-12)
 
@@ -36,13 +37,17 @@ def assert_keeps_the_rules(oracle, odds, policy):
         assert lottery.keys() <= oracle.shares[student].keys()
     assert oracle.envy(odds.lotteries) < 1e-7
     timetables = draw(oracle.market, odds, "seed", capacity=policy).timetables
-    load = Counter(chain.from_iterable(timetables.values()))
+    load = Counter(chain.from_iterable(oracle.extras(*pair) for pair in timetables.items()))
     empty = [section for section, seats in oracle.seats.items() if load[section] < seats]
     for student, bundle in timetables.items():
         assert bundle in oracle.shares[student]
         if policy != Capacity.FLEXIBLE:
-            assert oracle.worth(student, [*bundle, *empty]) == oracle.worth(student, bundle)
-    over = max(map(len, chain.from_iterable(odds.lotteries.values()))) - 1 if policy == "flexible" else 0
+            assert (
+                oracle.worth(student, [*oracle.extras(student, bundle), *empty])
+                == oracle.shares[student][bundle]
+            )
+    k = max(len(oracle.extras(student, b)) for student, lottery in odds.lotteries.items() for b in lottery)
+    over = k - 1 if policy == "flexible" else 0
     assert all(seated <= oracle.seats[section] + over for section, seated in load.items())
 
 
@@ -71,9 +76,14 @@ def test_the_record_verifies_and_names_no_student_or_attribute(rules):
         mechanism, floor = ("opt", "max") if n % 2 else ("nps", 0)
         outcome = allocate(market, mechanism, list(Capacity)[n % 3], "seed", 600, floor=floor)
         record, oracle = verify(outcome.audit).record, Oracle(market)
+        pseudonyms = {student: pseudonym for pseudonym, student in outcome.names.items()}
         for pseudonym, bundle in record.allocation.items():
             assert parse_bundle(bundle) in oracle.shares[outcome.names[pseudonym]]
-        private = ("student0", "major", "Law", "taken", "permitted")
+        assert outcome.report.seats_given == sum(map(len, map(parse_bundle, record.allocation.values())))
+        assert outcome.report.seats == sum(oracle.seats.values()) + sum(map(len, oracle.pins.values()))
+        for told in all_told(outcome):
+            assert told.section not in parse_bundle(record.allocation[pseudonyms[told.student]])
+        private = ("student0", "major", "Law", "taken", "permitted", "private matter")
         assert [word for word in private if word in outcome.audit + outcome.report.model_dump_json()] == []
 
 

@@ -37,6 +37,17 @@ def seats(tmp_path, **tables):
         ({"eligibility": "student,section,allowed\nann,A1,No\n,B1,no"}, "ann,C1 bob,A1 bob,C1"),
         ({"taken": "student,course\nann,A\nann,C1\nbob,Latin"}, "ann,B1 bob,A1 bob,B1 bob,C1"),
         (
+            {"pins": "student,section,reason\nann,C1,needs it", "taken": "student,course\nann,C1\nann,A"},
+            "ann,B1 ann,C1 bob,A1 bob,B1 bob,C1",
+        ),
+        (
+            {
+                "courses": "section,capacity,cross_list\nA1,2,X\nB1,2,X\nC1,0,",
+                "ratings": "student,section,rating\nann,A1,1\nann,B1,2\nbob,A1,1",
+            },
+            "ann,B1 bob,A1",
+        ),
+        (
             {"keep_free": "student,days,time\nann,Wed,all day\nbob,F,10-11am"},
             "ann,C1 bob,A1 bob,B1 bob,C1",
         ),
@@ -66,6 +77,14 @@ def test_the_report_flags_a_small_section_and_counts_the_barred(tmp_path):
         ("eligibility", "section,student,allowed\nA1,ann,maybe", 'Write "yes" or "no"'),
         ("eligibility", "section,attribute,value,allowed\nA1,class_year,4,no", "can only allow"),
         ("taken", "student,course\nann,A1", 'there is no course "A1". Did you mean "A"'),
+        ("pins", "student,section,reason\nann,A1,", "the reason is empty"),
+        ("pins", "student,section,reason\nann,A1,x\nann,A1,y", "row 3: .* one section twice"),
+        ("courses", "section,capacity,cross_list\nA1,1,X\nB1,2,X\nC1,1,", "row 3: .* the same capacity"),
+        (
+            "courses",
+            "section,capacity,cross_list\nA1,1,X\nB1,1,\nC1,1,",
+            "the only section of the cross_list",
+        ),
         ("keep_free", "student,days,time\nann,,", "give the days and a time"),
         ("keep_free", "student,days,time\neve,Mon,9-10am", '"eve" has given no preferences'),
         ("courses", "section,capacity,half\nA1,1,1\nB1,1,\nC1,1,", 'the half "1" cannot be read'),
@@ -74,6 +93,18 @@ def test_the_report_flags_a_small_section_and_counts_the_barred(tmp_path):
 def test_a_rule_that_cannot_be_meant_is_refused_with_its_row(tmp_path, kind, text, cause):
     with pytest.raises(InputError, match=f"^{kind}.csv, .*{cause}"):
         read_market(folder_with(tmp_path, **BASE | {kind: text}))
+
+
+def test_the_reason_for_a_pin_is_in_one_file_of_the_result_and_runs_no_formula(tmp_path):
+    seats(tmp_path, pins="student,section,reason\nann,C1,=wheelchair")
+    assert [path.name for path in (tmp_path / "out").iterdir() if "wheelchair" in path.read_text()] == [
+        "pinned.csv"
+    ]
+    assert (tmp_path / "out/pinned.csv").read_text().endswith("ann,C1,'=wheelchair\n")
+    assert "The registrar pinned 1 seat" in (tmp_path / "out/report.html").read_text()
+    exported = fairseat("export", tmp_path / "out", "--out", tmp_path / "lists", "--preferences")
+    assert (exported.status, exported.err) == (0, "")
+    assert "ann,Pinned" in (tmp_path / "lists/class-lists.csv").read_text()
 
 
 def test_a_half_term_section_is_in_the_calendar_for_its_half_only():

@@ -4,10 +4,14 @@ import json
 
 import pytest
 
-from fairseat import Market, Preferences, Section, Student
+from fairseat import Market, Odds, Preferences, Section, Student, verify
 from fairseat.audit import promises
+from fairseat.audit.seeds import Secret
+from fairseat.audit.stages import find_odds, market_of
 from fairseat.events.codec import MalformedError, event_of
+from fairseat.events.commands import AmendRound
 from fairseat.events.topics import Topic
+from fairseat.implementer.results import drawn_events
 from tests.exports.support import meets
 from tests.services.test_intake_rules import Office
 
@@ -44,6 +48,7 @@ def test_a_submission_cannot_carry_what_only_the_registrar_sets(field):
     [
         ({"barred": ["a"]}, {}, ("a",), "may not take"),
         ({}, {"keep_free": meets("Mon", "09:59", "11:00")}, ("a",), "keeps free"),
+        ({"pins": [{"section": "a", "reason": "x"}]}, {}, (), "lacks a pinned seat"),
     ],
 )
 def test_the_check_of_timetables_fails_on_a_broken_rule(student, wishes, bundle, cause):
@@ -53,3 +58,46 @@ def test_the_check_of_timetables_fails_on_a_broken_rule(student, wishes, bundle,
         sections=sections, students=[Student(id="ann", max_courses=3, preferences=wants, **student)]
     )
     assert cause in promises.impossible_timetable(promises.Listed(market, {"ann": [bundle]}))
+
+
+def pinned_round(office):
+    roster = [Student(id=name, pins=[{"section": "a", "reason": f"{name} needs it"}]) for name in "xyz"]
+    return office.open(sections=[Section(id="a", capacity=3), Section(id="b", capacity=1)], roster=roster)
+
+
+@pytest.mark.parametrize("cut", [{"capacities": {"a": 2}}, {"cancel_sections": ["a"]}])
+def test_a_section_with_three_pinned_students_cannot_be_cut_to_fewer_seats(cut):
+    office = Office()
+    round_ = pinned_round(office)
+    answer = office.order(AmendRound, **cut)
+    assert answer.reason.startswith('"a" has 3 pinned students, so it cannot have only')
+    assert (round_.catalogue["a"].capacity, round_.amendments) == (3, ())
+    assert office.order(AmendRound, capacities={"a": 2}, remove_students=["z"]).accepted
+
+
+def test_a_pinned_student_is_told_why_whether_or_not_they_submitted():
+    office = Office()
+    round_ = pinned_round(office)
+    assert office.submit("x", {"b": 1}, max_courses=0).accepted
+    sealed, secret = round_.input().sealed(), Secret(source="commit", secret=round_.later.secrets.seed_secret)
+    drawn, *results, _ = drawn_events(
+        round_.input(), find_odds(market_of(sealed), sealed.terms, 600), secret, ()
+    )
+    told = [(result.sections, result.reason, result.pins[0].reason) for result in results]
+    assert told == [(("a",), None, f"{name} needs it") for name in "xyz"]
+    assert len(verify(drawn.outcome.audit).record.odds.pinned) == 3
+
+
+@pytest.mark.parametrize(
+    ("lotteries", "pinned", "cause"),
+    [
+        ({"x": {("a",): 1}, "y": {("b",): 1}}, {}, 'fill 2 seats of "a"'),
+        ({"x": {("a",): 1}, "y": {("b",): 1}}, {"x": ("a",)}, 'fill 1 seats of "a", which has 0'),
+        ({"x": {("a",): 1}, "y": {("b",): 1}}, {"x": ("a",), "y": ("b",)}, "has 2 pinned students"),
+        ({"x": {("a",): 0.5, (): 0.5}}, {"x": ("a",)}, "without their pinned seats"),
+        ({"x": {("c",): 1}}, {}, '"c" is given out, but has no seats'),
+    ],
+)
+def test_the_public_check_counts_pinned_and_shared_seats(lotteries, pinned, cause):
+    sections = [Section(id=name, capacity=int(name != "c"), cross_list="one") for name in "abc"]
+    assert cause in promises.infeasibility(sections, Odds("nps", lotteries, pinned=pinned))

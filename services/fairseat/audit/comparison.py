@@ -143,7 +143,7 @@ def _averaged(
 
 
 def _measured(market: Market, timetables: Timetables, seconds: float) -> Drawn:
-    values = market.valuations
+    values, timetables = market.valuations, market.seating.timetables(timetables)
     standing = measure(market, {student: {bundle: 1.0} for student, bundle in timetables.items()})
     share = standing.share[values.wants_any[values.type_of]]
     taken = values.numbers(section for bundle in timetables.values() for section in bundle)

@@ -2,16 +2,16 @@
 
 import hmac
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 from fairseat.audit.amendments import Amendment
 from fairseat.audit.digests import digest, labelled, plain
 from fairseat.audit.terms import Terms
+from fairseat.market.catalogue import Catalogue, IndexedCatalogue
 from fairseat.market.eligibility import screened, unrestricted
-from fairseat.market.model import Section, Student
-from fairseat.market.rules import Catalogue, IndexedCatalogue
+from fairseat.market.model import Pin, Section, Student
 
 _PSEUDONYM_DIGITS = 32
 
@@ -70,6 +70,8 @@ class Sealed:
     """Each pseudonym's student."""
     salts: Mapping[str, str]
     amendments: tuple[Amendment, ...] = ()
+    pins: Mapping[str, tuple[Pin, ...]] = field(default_factory=dict)
+    """By student, with the reasons, which are no part of the seal."""
 
     @cached_property
     def commitments(self) -> dict[str, str]:
@@ -90,4 +92,5 @@ def seal(terms: Terms, sections: Iterable[Section], students: Iterable[Student],
         {identity.pseudonym: identity.blind for identity, _ in pairs},
         {identity.pseudonym: student.id for identity, student in pairs},
         {identity.pseudonym: identity.salt for identity, _ in pairs},
+        pins={student.id: student.pins for _, student in pairs if student.pins},
     )

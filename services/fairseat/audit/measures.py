@@ -1,7 +1,5 @@
 """Measures a result, for its report."""
 
-from collections import Counter
-
 import numpy as np
 
 from fairseat.audit import promises
@@ -21,7 +19,7 @@ from fairseat.audit.seeds import what_it_proves
 from fairseat.audit.solving import certificate_of
 from fairseat.lottery.draw import Allocation
 from fairseat.lottery.waitlists import Waitlists
-from fairseat.market.kernel import Floats
+from fairseat.market.kernel import Flags, Floats
 from fairseat.market.market import Market
 from fairseat.mechanisms.envy import Standing, measure
 from fairseat.mechanisms.odds import Odds
@@ -49,7 +47,8 @@ def report_on(
     before = solution.expectation or expectation_of(market, measure(market, odds.lotteries))
     after = measure(market, {student: {bundle: 1.0} for student, bundle in allocation.timetables.items()})
     wanting = market.valuations.wants_any[market.valuations.type_of]
-    silent = sum(student.preferences is None for student in market.students)
+    is_silent = np.array([student.preferences is None for student in market.students], np.bool_)
+    is_pinned = np.array([bool(student.pins) for student in market.students], np.bool_)
     sections = _section_use(market, odds, allocation, record.waitlists)
     over = [row.seated - row.capacity for row in sections if row.seated > row.capacity]
     optimality = None
@@ -74,15 +73,15 @@ def report_on(
         seed=record.seed,
         seed_proves=what_it_proves(record.terms.seed, record.entropy),
         students=len(market.students),
-        students_without_preferences=silent,
         students_removed=sum(len(amendment.removed) for amendment in record.amendments),
-        students_without_options=int((~wanting).sum()) - silent,
+        students_without_preferences=int((is_silent & ~is_pinned).sum()),
+        students_without_options=int((~wanting & ~is_silent & ~is_pinned).sum()),
         students_moved=len(record.moved),
         students_cut_short=len(solution.cut_short),
         seats=sum(row.capacity for row in sections),
         seats_given=sum(row.seated for row in sections),
         empty_seats=sum(max(row.capacity - row.seated, 0) for row in sections),
-        welfare=_welfare(before, after.share[wanting]),
+        welfare=_welfare(before, after.share[wanting], is_pinned[wanting]),
         envy=Envy(
             in_odds=before.envy,
             after_draw=after.envy.max(initial=0),
@@ -92,22 +91,24 @@ def report_on(
         optimality=optimality,
         floor=floor,
         amendments=tuple(amendment.change for amendment in record.amendments),
-        rules=_rules_applied(market),
+        rules=_rules_applied(market, only_pinned=int((is_pinned & ~wanting).sum())),
         below_min_size=tuple(row.section for row in sections if row.too_small),
         timings={"solve": solution.seconds, "draw": draw_seconds},
         sections=sections,
     )
 
 
-def _rules_applied(market: Market) -> RulesApplied:
+def _rules_applied(market: Market, only_pinned: int) -> RulesApplied:
     wants = [student.preferences for student in market.students if student.preferences]
     return RulesApplied(
         students_barred=sum(bool(student.barred) for student in market.students),
         students_keeping_time_free=sum(bool(given.keep_free) for given in wants),
+        students_pinned=len(market.seating.pinned),
+        students_only_pinned=only_pinned,
     )
 
 
-def _welfare(expected: Expectation, drawn: Floats) -> Welfare:
+def _welfare(expected: Expectation, drawn: Floats, is_pinned: Flags) -> Welfare:
     anyone = len(drawn) > 0
     tenths = np.minimum((drawn * 10 + _ROUNDING).astype(np.int64), 9)
     return Welfare(
@@ -116,22 +117,25 @@ def _welfare(expected: Expectation, drawn: Floats) -> Welfare:
         drawn_share=drawn.mean() if anyone else 0,
         worst_drawn_share=drawn.min() if anyone else 0,
         students_with_best=int((drawn > 1 - _ROUNDING).sum()),
-        students_with_nothing=int((drawn == 0).sum()),
+        students_with_nothing=int(((drawn == 0) & ~is_pinned).sum()),
         drawn_histogram=tuple(np.bincount(tenths, minlength=10).tolist()),
     )
 
 
 def demand_of(market: Market) -> list[int]:
-    """For each section, the students whose best timetable holds it."""
+    """For each of the seating's classes, the students whose best timetable holds it."""
     favourites = market.valuations.favourites[market.valuations.type_of]
-    return list(np.bincount(favourites[favourites >= 0], minlength=len(market.sections)).tolist())
+    wanted = np.bincount(favourites[favourites >= 0], minlength=len(market.sections)).tolist()
+    number, seating = market.valuations.section_number, market.seating
+    return [wanted[number[section.id]] + seating.pins[section.id] for section in seating.classes]
 
 
 def _section_use(
     market: Market, odds: Odds, allocation: Allocation, waiting: Waitlists
 ) -> tuple[SectionUse, ...]:
-    expected = promises.expected_loads(odds)
-    seated = Counter(section for bundle in allocation.timetables.values() for section in bundle)
+    seating = market.seating
+    expected = seating.by_class(promises.expected_loads(odds))
+    seated = seating.seated(allocation.timetables.values())
     return tuple(
         SectionUse(
             section=section.id,
@@ -142,6 +146,8 @@ def _section_use(
             seated=seated[section.id],
             waiting=len(waiting.get(section.id, ())),
             min_size=section.min_size,
+            pinned=seating.pins[section.id],
+            cross_listed=seating.catalogue.listings_of(section.id)[1:],
         )
-        for section, students in zip(market.sections, demand_of(market), strict=True)
+        for section, students in zip(seating.classes, demand_of(market), strict=True)
     )

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from fairseat.audit.record import Proof, PublishedOdds
 from fairseat.audit.report import Report
-from fairseat.market.model import Model
+from fairseat.market.model import Model, Pin
 
 TIME_LIMIT = 600.0
 """The seconds that OPT gets unless told otherwise."""
@@ -50,3 +50,5 @@ class Outcome(Model):
     """The students for whom the capacity policy could not keep the floor, by their own ids."""
     causes: dict[str, list[Cause]] = Field(default_factory=dict, repr=False)
     """By pseudonym, for those who lack something."""
+    pins: dict[str, tuple[Pin, ...]] = Field(default_factory=dict, repr=False)
+    """By student: their pinned seats, with the reasons."""

@@ -99,7 +99,7 @@ def preview(
             return None
         return again.total - base.total if again.is_exact else None
 
-    loads, bounds = promises.expected_loads(base.odds), _bounds(market, base)
+    loads, bounds = market.seating.by_class(promises.expected_loads(base.odds)), _bounds(market, base)
     gains, is_complete = _tried(_promising(plain, base.odds, loads, bounds), bounds, trial)
     is_complete &= base.is_exact
     rows = (
@@ -118,14 +118,15 @@ def preview(
 
 
 def _counts(market: Market, mechanism: MechanismName) -> Preview:
-    asked = Counter(section for student in market.students for section in _named_by(student))
+    pool = market.catalogue.pool
+    asked = Counter(name for student in market.students for name in set(map(pool, _named_by(student))))
     return Preview(
         mechanism=mechanism,
         students=len(market.students),
         students_with_preferences=sum(student.preferences is not None for student in market.students),
         sections=tuple(
             SectionPreview(section=s.id, title=s.title, capacity=s.capacity, asked=asked[s.id], demand=demand)
-            for s, demand in zip(market.sections, demand_of(market), strict=True)
+            for s, demand in zip(market.seating.classes, demand_of(market), strict=True)
         ),
     )
 
@@ -144,7 +145,9 @@ def _bounds(market: Market, base: _Solved) -> dict[str, float]:
         return {}
     slack = max(proof.bound - proof.share, 0.0)
     return {
-        s.id: (proof.prices.get(s.id, 0.0) + slack) * base.students for s in market.sections if s.capacity
+        s.id: (proof.prices.get(s.id, 0.0) + slack) * base.students
+        for s in market.seating.classes
+        if s.capacity
     }
 
 
@@ -188,7 +191,7 @@ def _with_one_more_seat(market: Market, section: str) -> Market:
 
     sections = tuple(
         s.model_copy(update={"capacity": s.capacity + 1, "room_limit": larger(s.room_limit)})
-        if s.id == section
+        if s.capacity and market.catalogue.pool(s.id) == section
         else s
         for s in market.sections
     )

@@ -12,7 +12,9 @@ from fairseat.market.errors import quoted
 from fairseat.market.kernel import Ints
 from fairseat.market.market import Market
 from fairseat.market.model import Bundle, Capacity, Section, Student, bundle_text
-from fairseat.market.rules import clash, why_not_a_timetable
+from fairseat.market.rules import why_not_a_timetable
+from fairseat.market.seating import Seating
+from fairseat.market.structure import overpinned
 from fairseat.mechanisms.envy import Standing
 from fairseat.mechanisms.odds import Odds
 
@@ -30,6 +32,16 @@ def expected_loads(odds: Odds) -> dict[str, float]:
 
 
 def infeasibility(sections: Sequence[Section], odds: Odds) -> str | None:
+    seating = Seating(sections, odds.pinned)
+    if unknown := seating.pins.keys() - seating.catalogue.keys():
+        return f"the odds pin {quoted(min(unknown))}, which is not a section"
+    if crowded := next(overpinned(seating.catalogue, odds.pinned.values()), None):
+        return crowded.cause
+    if unpinned := odds.unpinned():
+        return f"{quoted(unpinned[0])} may draw a bundle without their pinned seats"
+    if seating.catalogue.listings and (fault := _unoffered(seating, odds.lotteries.values())):
+        return fault
+    sections, odds = seating.sections, odds.contested(seating)
     for student, lottery in odds.lotteries.items():
         if abs((total := math.fsum(lottery.values())) - 1) > TOLERANCE:
             return f"the odds of {quoted(student)} sum to {total:.7g}"
@@ -42,6 +54,13 @@ def infeasibility(sections: Sequence[Section], odds: Odds) -> str | None:
         if load > seats[section] + TOLERANCE:
             return f"the odds fill {load:.7g} seats of {quoted(section)}, which has {seats[section]} to give"
     return None
+
+
+def _unoffered(seating: Seating, lotteries: Iterable[Iterable[Bundle]]) -> str | None:
+    """A cross-listed section with a capacity of 0 has no part in its class's seats."""
+    closed = {name for name in seating.catalogue.listings if not seating.catalogue[name].capacity}
+    given = closed.intersection(chain.from_iterable(chain.from_iterable(lotteries)))
+    return f"{quoted(min(given))} is given out, but has no seats" if given else None
 
 
 class Listed:
@@ -63,12 +82,14 @@ def impossible_timetable(listed: Listed) -> str | None:
     market = listed.market
     for n in _doubtful(listed):
         student, bundle = listed.named(n)
+        if bundle == student.pinned:
+            continue
         too_many = len(bundle) > student.course_limit and "it has too many sections"
         if cause := too_many or why_not_a_timetable(market.catalogue, student, bundle):
             return f"{quoted(student.id)} cannot attend {quoted(bundle_text(bundle))}: {cause}"
     first = np.searchsorted(listed.owner, np.arange(len(market.students) + 1)).tolist()
     for n, student in enumerate(market.students):
-        if (student.barred or (student.preferences and student.preferences.keep_free)) and (
+        if (student.barred or student.pins or (student.preferences and student.preferences.keep_free)) and (
             fault := _against_their_rules(market, student, listed.bundles[first[n] : first[n + 1]])
         ):
             return fault
@@ -77,7 +98,9 @@ def impossible_timetable(listed: Listed) -> str | None:
 
 def _against_their_rules(market: Market, student: Student, bundles: Sequence[Bundle]) -> str | None:
     free = (student.preferences and student.preferences.keep_free) or ()
-    for name in sorted(set().union(*bundles)):
+    if not all(map(set(student.pinned).issubset, bundles)):
+        return f"{quoted(student.id)} lacks a pinned seat"
+    for name in sorted(set().union(*bundles).difference(student.pinned)):
         if name in student.barred:
             return f"{quoted(student.id)} may not take {quoted(name)}"
         if any(meeting.overlaps(time) for meeting in market.catalogue[name].meetings for time in free):
@@ -87,7 +110,7 @@ def _against_their_rules(market: Market, student: Student, bundles: Sequence[Bun
 
 def _doubtful(listed: Listed) -> Iterator[int]:
     """Bundles such that, if these are timetables, all are. It owes nothing to the search's tables."""
-    sections, students = listed.market.sections, listed.market.students
+    sections, students, catalogue = listed.market.sections, listed.market.students, listed.market.catalogue
     most = np.array([student.course_limit for student in students], np.int64)
     yield from np.flatnonzero(listed.size > most[listed.owner]).tolist()
 
@@ -96,7 +119,7 @@ def _doubtful(listed: Listed) -> Iterator[int]:
     allowed = np.array([math.inf if s.max_credits is None else s.max_credits for s in students])
     yield from np.flatnonzero(np.bincount(bundle, credits, len(listed.size)) > allowed[listed.owner]).tolist()
 
-    course = _numbered(section.course or n for n, section in enumerate(sections))[listed.section]
+    course = _numbered(catalogue.course_of[section.id] for section in sections)[listed.section]
     times = _numbered((section.half, section.meetings) for section in sections)[listed.section]
     tried = np.zeros(0, np.int64)
     for apart in range(1, listed.size.max(initial=0)):
@@ -107,7 +130,7 @@ def _doubtful(listed: Listed) -> Iterator[int]:
         is_new = ~np.isin(pairs, tried)
         tried = np.concatenate((tried, pairs[is_new]))
         for entry in first[example[is_new]].tolist():
-            if clash(sections[listed.section[entry]], sections[listed.section[entry + apart]]):
+            if catalogue.clash(sections[listed.section[entry]], sections[listed.section[entry + apart]]):
                 yield bundle[entry]
 
 
@@ -117,9 +140,11 @@ def _numbered(things: Iterable[Hashable]) -> Ints:
 
 
 def broken_floor(listed: Listed, floor: float) -> str | None:
-    values = listed.market.valuations
+    values, catalogue = listed.market.valuations, listed.market.catalogue
     kinds = values.type_of[listed.owner]
-    worth = worths(values, kinds, listed.size.tolist(), listed.section)
+    # A student's own pinned seats are worth nothing to them, so they can stay in.
+    pool = np.array(values.numbers(map(catalogue.pool, values.section_ids)), np.int64)
+    worth = worths(values, kinds, listed.size.tolist(), pool[listed.section])
     for n in np.flatnonzero(values.wants_any[kinds] & (worth < least_worth(floor)))[:1].tolist():
         student, bundle = listed.named(n)
         what = f"{quoted(bundle_text(bundle))}, with a share of {worth[n]:.7g}" if bundle else "nothing"
@@ -139,6 +164,12 @@ def envy(market: Market, standing: Standing, excused: Collection[str]) -> str | 
 def overfill(
     sections: Sequence[Section], odds: Odds, timetables: Mapping[str, Bundle], capacity: Capacity
 ) -> str | None:
+    seating = Seating(sections, odds.pinned)
+    if lacking := [s for s, pins in odds.pinned.items() if not set(pins).issubset(timetables.get(s, ()))]:
+        return f"{quoted(lacking[0])} lacks a pinned seat"
+    if seating.catalogue.listings and (fault := _unoffered(seating, [timetables.values()])):
+        return fault
+    sections, odds, timetables = seating.sections, odds.contested(seating), seating.timetables(timetables)
     k = max(map(len, chain.from_iterable(odds.lotteries.values())), default=1)
     most = {}
     for section in sections:
@@ -148,5 +179,6 @@ def overfill(
             most[section.id] = int(min(section.capacity + max(k - 1, 0), room))
     for name, seated in Counter(chain.from_iterable(timetables.values())).items():
         if seated > most.get(name, 0):
-            return f"{quoted(name)} seats {seated}, and may seat {most.get(name, 0)}"
+            pins = seating.pins[name]
+            return f"{quoted(name)} seats {seated + pins}, and may seat {most.get(name, 0) + pins}"
     return None

@@ -22,8 +22,9 @@ _TIE = 1e-12
 def causes_of(market: Market, odds: Odds, allocation: Allocation, record: Record) -> dict[str, list[Cause]]:
     """By pseudonym: first why they have no seats, if they have none, then each section that they missed."""
     values, removed = market.valuations, removed_by(record.amendments)
+    pool, listings = market.catalogue.pool, market.catalogue.listings_of
     got = [allocation.timetables[student.id] for student in market.students]
-    seats = np.array([n for bundle in got for n in values.numbers(bundle)], np.int64)
+    seats = np.array([n for bundle in got for n in values.numbers(map(pool, bundle))], np.int64)
     has_options = values.wants_any[values.type_of]
     is_short = has_options & (worths(values, values.type_of, list(map(len, got)), seats) < 1 - _TIE)
     favourites = values.bundles(values.favourites)
@@ -41,10 +42,11 @@ def causes_of(market: Market, odds: Odds, allocation: Allocation, record: Record
             elif not falls_short:
                 code = "no-options"
             causes.append(Cause("", code, lottery.get((), 0.0)))
-        for section in favourites[kind] if falls_short else ():
-            if section not in timetable:
-                chance = math.fsum([p for bundle, p in lottery.items() if section in bundle])
-                code = "unseated" if section in drawn else "lost-draw" if chance else "no-chance"
+        for section in market.narrowing.timetable(student.id, favourites[kind]) if falls_short else ():
+            is_in = set(listings(section)).intersection
+            if not is_in(timetable):
+                chance = math.fsum([p for bundle, p in lottery.items() if is_in(bundle)])
+                code = "unseated" if is_in(drawn) else "lost-draw" if chance else "no-chance"
                 causes.append(Cause(section, code, chance))
         causes += _out_of_reach(market, student, timetable, shut)
         if causes:

@@ -28,6 +28,8 @@ class PublishedOdds(Model):
     """The floor that these odds keep."""
     retried_floor: Floor | None = None
     """What the registrar asked for in place of the floor in the terms, after a solve had failed."""
+    pinned: dict[str, str] = Field(default_factory=dict)
+    """For each pseudonym with pinned seats, their bundle. It is part of each bundle of theirs."""
 
     @classmethod
     def of(cls, odds: Odds, retried_floor: Floor | None = None) -> "PublishedOdds":
@@ -40,6 +42,7 @@ class PublishedOdds(Model):
             lotteries=spelled,
             floor=odds.floor,
             retried_floor=retried_floor,
+            pinned={student: bundle_text(bundle) for student, bundle in odds.pinned.items()},
         )
 
     def odds(self) -> Odds:
@@ -47,7 +50,8 @@ class PublishedOdds(Model):
             student: dict(sorted((parse_bundle(text), p) for text, p in lottery.items()))
             for student, lottery in sorted(self.lotteries.items())
         }
-        return Odds(self.mechanism, lotteries, self.reserved, floor=self.floor)
+        pinned = {student: parse_bundle(text) for student, text in self.pinned.items()}
+        return Odds(self.mechanism, lotteries, self.reserved, floor=self.floor, pinned=pinned)
 
     def digest(self) -> str:
         return digest("odds", plain(self))

@@ -70,6 +70,9 @@ class SectionUse(Model):
     waiting: int = 0
     """The length of its wait-list."""
     min_size: int | None = None
+    pinned: int = 0
+    cross_listed: tuple[str, ...] = ()
+    """The other sections of its class, which have no row. All the figures are for the whole class."""
 
     @property
     def too_small(self) -> bool:
@@ -82,6 +85,9 @@ class RulesApplied(Model):
     students_barred: int = 0
     """They listed a section that they may not take."""
     students_keeping_time_free: int = 0
+    students_pinned: int = 0
+    students_only_pinned: int = 0
+    """They have pinned seats, and want nothing more that they could be given."""
 
 
 class Report(Model):

@@ -118,6 +118,7 @@ def draw_seats(
         salts=dict(sealed.salts),
         below_floor=tuple(sorted(sealed.names[student] for student in record.below_floor)),
         causes=causes_of(market, odds, allocation, record),
+        pins=dict(sorted(sealed.pins.items())),
     )
 
 

@@ -245,6 +245,7 @@ class _PrivateChecks:
         return f"the limits and preferences of all {len(names):,} students are the sealed ones"
 
     def timetables(self) -> str:
+        _require(self.odds.pinned == self.market.seating.pinned, "the odds pin other seats than were sealed")
         _refuse(promises.impossible_timetable(self.listed))
         return "every bundle in the odds is one that its student can attend"
 

@@ -44,8 +44,9 @@ class Wording:
         self._policy = report.capacity
         self._method = _OPT * (report.mechanism == "opt") + _RESERVE * (report.capacity == Capacity.RESERVE)
         self._facts = {
-            row.section: (quoted(row.section, whole=True), _demand(row, report.capacity))
+            name: (quoted(name, whole=True), _demand(row, report.capacity))
             for row in report.sections
+            for name in (row.section, *row.cross_listed)
         }
 
     def of(self, cause: Cause) -> str:

@@ -33,6 +33,7 @@ def import_files(
     bids: Annotated[Path | None, _file("bids", "Values of whole timetables.")] = None,
     eligibility: Annotated[Path | None, _file("eligibility", "Who may take which section.")] = None,
     taken: Annotated[Path | None, _file("taken", "The courses that students have taken.")] = None,
+    pins: Annotated[Path | None, _file("pins", "Seats that are given outright, and why.")] = None,
     keep_free: Annotated[Path | None, _file("keep-free", "The times that students keep free.")] = None,
     settings: Annotated[Path | None, option("settings", "These options in TOML.", metavar="FILE")] = None,
     seats: Annotated[int | None, option("seats", "For PrefLib: the capacity of every section.")] = None,
@@ -74,7 +75,7 @@ def import_files(
     chosen = checked_settings("the options", given)
     named = {"courses": courses, "students": students, "preferences": preferences, "ratings": ratings}
     named |= {"choices": choices, "rankings": rankings, "bids": bids}
-    named |= {"eligibility": eligibility, "taken": taken, "keep_free": keep_free}
+    named |= {"eligibility": eligibility, "taken": taken, "pins": pins, "keep_free": keep_free}
     beside = settings.parent if settings else Path()
     paths = {kind: beside / file for kind in KINDS if (file := from_file.of(kind).file)}
     paths |= {kind: path for kind, path in named.items() if path}

@@ -103,7 +103,7 @@ def check(
     languages = Counter(
         s.preferences.language if s.preferences else "no preferences" for s in market.students
     )
-    seats = sum(section.capacity for section in market.sections)
+    seats = sum(section.capacity for section in market.seating.classes)
     say(
         f"No problems. {count(len(market.sections), 'section')} with {count(seats, 'seat')}, and "
         f"{count(len(market.students), 'student')}: "

@@ -17,9 +17,9 @@ from fairseat.events.commands import CommandAnswered
 from fairseat.events.plumbing import Checkpoint
 from fairseat.events.submissions import Verdict
 from fairseat.events.topics import Topic
+from fairseat.market.catalogue import IndexedCatalogue
 from fairseat.market.errors import RoundError
-from fairseat.market.model import Student
-from fairseat.market.rules import IndexedCatalogue
+from fairseat.market.model import Pin, Student
 
 
 class State(StrEnum):
@@ -54,6 +54,8 @@ class Input:
     salts_and_blinds: dict[str, tuple[str, str]]
     digest: str | None
     amendments: tuple[Amendment, ...] = ()
+    pins: dict[str, tuple[Pin, ...]] = field(default_factory=dict)
+    """By student, with the reasons that an entry lacks."""
 
     def sealed(self) -> Sealed:
         """Everyone on the roster or with an accepted submission. Once sealed, it must match the seal."""
@@ -70,6 +72,7 @@ class Input:
             salts={entry.id: salt for entry, _, salt, _ in rows},
             blinds={entry.id: blind for entry, _, _, blind in rows},
             amendments=self.amendments,
+            pins=self.pins,
         )
         if self.digest not in (None, sealed.digest):
             raise RoundError("The submissions in the log do not match the round's seal.")
@@ -186,6 +189,7 @@ class Round:
             {student: (c.accepted.salt, c.accepted.blind) for student, c in self.counted.items()},
             None if self.sealed is None else self.sealed.input_digest,
             tuple(event.amendment for event in self.amendments),
+            {s.id: s.pins for s in listed if s.pins and s.id not in self.removed},
         )
 
     def amend(self, event: RoundAmended) -> None:

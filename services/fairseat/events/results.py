@@ -6,7 +6,7 @@ from pydantic import Field
 
 from fairseat.audit.digests import Digest
 from fairseat.events.base import RoundEvent
-from fairseat.market.model import Id, Model
+from fairseat.market.model import Id, Model, Pin
 
 ReasonCode = Literal["no-submission", "rejected", "withdrew", "no-options", "lost-draw", "unseated"]
 
@@ -50,6 +50,8 @@ class StudentResult(RoundEvent):
     """Whether it was the registrar who withdrew the student."""
     missed: tuple[Missed, ...] = ()
     """Why they lack each section of their best timetable, and others that were out of their reach."""
+    pins: tuple[Pin, ...] = ()
+    """Those of the sections that the registrar gave outright, and why."""
     below_floor: BelowFloor | None = None
     """Present if the capacity policy could not keep the round's floor for this student."""
     waitlist_places: dict[str, int] = Field(default_factory=dict)

@@ -24,7 +24,7 @@ _Item = TypeVar("_Item", Section, Student)
 
 COURSES = Columns(
     ("section", "capacity"),
-    ("course", "title", "credits", "days", "time", "room_limit", "half", "min_size"),
+    ("course", "title", "credits", "days", "time", "room_limit", "half", "min_size", "cross_list"),
     ids=("section", "course"),
 )
 STUDENTS = Columns(
@@ -124,6 +124,7 @@ def _sections(table: Table | None, problems: Problems) -> Listing[Section]:
         "title": texts(table, "title", problems),
         "credits": numbers(table, "credits", _CREDITS, problems, required=False),
         "meetings": meetings_in(table, problems),
+        "cross_list": ids(table, "cross_list", problems, required=False),
         "half": words(table, "half", _HALVES, problems),
         "min_size": numbers(table, "min_size", _SEATS, problems, required=False),
         "room_limit": (rooms := numbers(table, "room_limit", _SEATS, problems, required=False)),

@@ -16,6 +16,7 @@ from fairseat.files.shapes import read_long
 from fairseat.files.spelling import Known, undamaged
 from fairseat.files.table import Table
 from fairseat.market import limits
+from fairseat.market.catalogue import IndexedCatalogue
 from fairseat.market.errors import quoted, unknown
 from fairseat.market.model import (
     Language,
@@ -189,7 +190,7 @@ def _report_unattendable(
 ) -> None:
     # An unknown section is reported elsewhere or not at all. A stand-in lets the other rules be checked.
     named = {name for entry in groups.entries for name in parse_bundle(entry)}
-    catalogue = {name: sections.items.get(name) or Section(id=name, capacity=0) for name in named}
+    catalogue = IndexedCatalogue({name: Section(id=name, capacity=0) for name in named} | sections.items)
     rows = defaultdict(list)
     for name, preferences in given.items():
         student = (roster.items.get(name) or Student(id=name)).wanting(preferences, 1)

@@ -1,25 +1,31 @@
-"""The tables in which a registrar says who may take what. docs/rules.md describes them."""
+"""The tables in which a registrar says who may or must get what. docs/rules.md describes them."""
 
 from collections import defaultdict
 from collections.abc import Collection
 
-from fairseat.files.cells import ids, texts, words
+from fairseat.files.cells import ids, parse_id, texts, words
 from fairseat.files.folder import Tables
 from fairseat.files.header import attribute_name
 from fairseat.files.listings import Listing
-from fairseat.files.problems import listed
+from fairseat.files.problems import Problems, listed
 from fairseat.files.rule_table import RuleTable, rule_table
 from fairseat.files.settings import REGISTRAR_KINDS
 from fairseat.files.spelling import Known, undamaged, without_point
+from fairseat.files.table import Table
+from fairseat.market.catalogue import IndexedCatalogue
 from fairseat.market.eligibility import values_in
 from fairseat.market.errors import quoted, unknown
-from fairseat.market.model import Section, Student
+from fairseat.market.model import Pin, Section, Student
+from fairseat.market.structure import catalogue_faults, overpinned, pin_fault
 
 _YES_OR_NO = {True: "yes y true 1", False: "no n false 0"}
 
 
 def read_registrar_rules(tables: Tables, sections: Listing[Section], roster: Listing[Student]) -> None:
     """Put the rules into the listings' items. What is wrong goes to `tables.problems`."""
+    catalogue = IndexedCatalogue(sections.items)
+    if sections.table is not None and sections.complete:
+        _report_structure(catalogue, sections.table, tables.problems)
     if roster.table is not None:
         for kind in sorted(roster.table.columns.keys() & set(REGISTRAR_KINDS)):
             tables.problems.note(
@@ -29,8 +35,8 @@ def read_registrar_rules(tables: Tables, sections: Listing[Section], roster: Lis
         return
     known, students = sections.known(), roster.known()
     courses = Known({section.course or name: "" for name, section in sections.items.items()})
-    for kind, names, read in (("eligibility", known, _eligibility), ("taken", courses, _taken)):
-        with rule_table(tables, kind, names, students) as rules:
+    for kind, read in {"eligibility": _eligibility, "taken": _taken, "pins": _pins}.items():
+        with rule_table(tables, kind, courses if kind == "taken" else known, students) as rules:
             if rules is None or not rules.table.rows:
                 continue
             if "students" not in tables.files:
@@ -39,6 +45,11 @@ def read_registrar_rules(tables: Tables, sections: Listing[Section], roster: Lis
                 )
             elif sections.table is not None and roster.table is not None:
                 read(rules, sections, roster)
+
+
+def _report_structure(catalogue: IndexedCatalogue, table: Table, problems: Problems) -> None:
+    row = dict(zip((parse_id("section", cell) for cell in table["section"]), table.rows, strict=True))
+    problems.add_kind(table.name, {cause: [row[name]] for name, cause in catalogue_faults(catalogue)})
 
 
 def _eligibility(rules: RuleTable, sections: Listing[Section], roster: Listing[Student]) -> None:
@@ -132,6 +143,25 @@ def _taken(rules: RuleTable, sections: Listing[Section], roster: Listing[Student
         roster.items[name] = rules.changed(max(courses.values()), roster.items[name], taken=list(courses))
     if others := sorted(set().union(*taken.values()) - offered):
         rules.problems.note(f"{rules.table.name}: not on offer, and so of no effect: {listed(others)}.")
+
+
+def _pins(rules: RuleTable, sections: Listing[Section], roster: Listing[Student]) -> None:
+    catalogue, reasons = IndexedCatalogue(sections.items), texts(rules.table, "reason", rules.problems)
+    rows = zip(rules.names("student", roster), rules.names("section", sections), reasons, strict=True)
+    by_student: dict[str, int] = {}
+    by_section: dict[str, int] = {}
+    for at, (student, section, reason) in enumerate(rows):
+        if reason == "":
+            rules.refuse(at, "the reason is empty. Every pinned seat needs one.")
+        elif student and section and reason:
+            pins = [*roster.items[student].pins, Pin(section=section, reason=reason)]
+            roster.items[student] = rules.changed(at, roster.items[student], pins=pins)
+            by_student[student] = by_section[section] = at
+    for student, at in by_student.items():
+        if cause := pin_fault(catalogue, roster.items[student]):
+            rules.refuse(at, f"for {quoted(student)}, {cause}")
+    for section, cause in overpinned(catalogue, [roster.items[student].pinned for student in by_student]):
+        rules.refuse(by_section[section], cause)
 
 
 def _loosely(name: str) -> str:

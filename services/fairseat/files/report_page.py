@@ -28,7 +28,10 @@ def report_html(report: Report) -> str:
     )
     return _template().render(
         report=report,
-        wanting=report.students - report.students_without_preferences - report.students_without_options,
+        wanting=report.students
+        - report.students_without_preferences
+        - report.students_without_options
+        - report.rules.students_only_pinned,
         envy_free=report.envy.in_odds <= TOLERANCE,
         anyone_waits=any(section.waiting for section in report.sections),
         contested=contested,

@@ -58,9 +58,12 @@ def write_result(outcome: Outcome, folder: Path, *, is_only_copy: bool = False) 
         "public.json": public_text(outcome.audit),
         "audit.json": outcome.audit,
     }
+    if outcome.pins or (folder / "pinned.csv").exists():
+        rows = ((student, pin.section, pin.reason) for student, pins in outcome.pins.items() for pin in pins)
+        files["pinned.csv"] = csv_text(("student", "section", "reason"), rows)
     if is_only_copy:
         files[_ONLY_COPY] = _only_copy_of(outcome.report.round)
-    write_folder(folder, files, private=["pseudonyms.csv"])
+    write_folder(folder, files, private=["pseudonyms.csv", "pinned.csv"])
 
 
 def _seats(students: list[tuple[str, str]], allocation: Mapping[str, str]) -> Iterator[tuple[str, str]]:

@@ -15,6 +15,7 @@ def rule_rows(
     return {
         "eligibility": sorted(_eligibility(sections, roster), key=lambda row: str(row["section"])),
         "taken": [{"student": s.id, "course": course} for s in roster for course in s.taken],
+        "pins": [{"student": s.id, **dict(pin)} for s in roster for pin in s.pins],
         "keep_free": list(_keep_free(given)),
     }
 

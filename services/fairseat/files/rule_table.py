@@ -24,6 +24,7 @@ RULE_COLUMNS: Mapping[str, Columns] = {
         ("section",), ("attribute", "value", "student", "allowed"), ("section", "student")
     ),
     "taken": Columns(("student", "course"), ids=("student", "course")),
+    "pins": Columns(("student", "section", "reason"), ids=("student", "section")),
     "keep_free": Columns(("student", "days", "time"), ids=("student",)),
 }
 

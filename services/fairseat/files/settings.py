@@ -13,7 +13,7 @@ from fairseat.market.model import LANGUAGES, Model, Seats
 SETTINGS_FILE = "fairseat.toml"
 PREFERENCE_KINDS = (*LANGUAGES, "preferences")
 """A table of "preferences" shows its language by what it holds."""
-REGISTRAR_KINDS = ("eligibility", "taken")
+REGISTRAR_KINDS = ("eligibility", "taken", "pins")
 """The tables of rules that a round opens with."""
 WISH_KINDS = ("keep_free",)
 """The tables that add to students' preferences."""
@@ -62,6 +62,7 @@ class Settings(_Shared):
     quotas: Options = Options()
     eligibility: Options = Options()
     taken: Options = Options()
+    pins: Options = Options()
     keep_free: Options = Options()
     ratings: Options = Options()
     choices: Options = Options()

@@ -44,6 +44,8 @@ SYNONYMS: Mapping[str, Tiers] = {
         "minimumsize minclasssize minimumclasssize minenrollment minenrolment minimumenrollment "
         "minimumenrolment minenrl minstudents"
     ),
+    "cross_list": _tiers("crosslistid crosslistgroup crosslistcode xlist xlistid xlistgroup xlstgroup"),
+    "reason": _tiers("why justification", "comment comments note notes"),
     "allowed": _tiers("allow eligible permitted maytake"),
     "student": _tiers(
         "studentid studentnumber studentno studentnbr studentcode students sid emplid matriculationnumber",

@@ -50,6 +50,7 @@ def drawn_events(
                 reason=None if sections else _reason(causes[0], words),
                 removed=not sections and causes[0].code == "removed",
                 missed=tuple(missed),
+                pins=sealed.pins.get(student, ()),
                 below_floor=below.get(entry.id),
                 waitlist_places=places.get(entry.id, {}),
             )
@@ -71,7 +72,8 @@ def _below_floor(market: Market, record: Record) -> dict[str, BelowFloor]:
     values, floor, below, found = market.valuations, record.odds.floor, set(record.below_floor), {}
     for entry, kind in zip(market.students, values.type_of.tolist(), strict=True):
         if entry.id in below:
-            share = values.value(kind, values.numbers(parse_bundle(record.moved[entry.id])))
+            seats = market.seating.contested(entry.id, parse_bundle(record.moved[entry.id]))
+            share = values.value(kind, values.numbers(seats))
             message = (
                 f"Your odds gave you at least {floor:.1%} of the value of your best timetable, but you got "
                 f"{share:.1%}. The draw overfilled a section of yours, and no way was found to make room "

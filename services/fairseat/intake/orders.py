@@ -12,8 +12,8 @@ from fairseat.events.commands import Command, CommandAnswered
 from fairseat.events.deadlines import deadline_of, zone_fault
 from fairseat.events.history import History, Round, State
 from fairseat.intake.amending import amend
+from fairseat.market.catalogue import IndexedCatalogue
 from fairseat.market.errors import InputError, quoted
-from fairseat.market.rules import IndexedCatalogue
 from fairseat.market.wishes import too_few_sections
 
 

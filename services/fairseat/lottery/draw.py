@@ -62,19 +62,20 @@ class Drum:
     ) -> None:
         _check_belongs(market, odds)
         self._market, self._policy = market, Capacity(capacity)
-        self._walk, self._floor = Walk(market.sections, odds, version), odds.floor
+        self._given, sections, odds = odds.lotteries, market.seating.sections, odds.contested(market.seating)
+        self._walk, self._floor = Walk(sections, odds, version), odds.floor
         self._lotteries = [odds.lotteries[student] for student in self._walk.students]
         if self._policy is Capacity.RESERVE and odds.reserved < self._walk.k - 1:
             raise InputError(
                 f"the reserve policy needs odds that hold back {self._walk.k - 1} seats of each section, "
                 f"but these hold back {odds.reserved}. Make the odds with the reserve policy too."
             )
-        ceilings = [section.capacity for section in market.sections]
+        ceilings = [section.capacity for section in sections]
         if self._policy is Capacity.FLEXIBLE:
             over = max(self._walk.k - 1, 0)
             ceilings = [
                 s.capacity + over if s.room_limit is None else min(s.capacity + over, s.room_limit)
-                for s in market.sections
+                for s in sections
             ]
         self._ceiling = np.array(ceilings, np.int64)
 
@@ -83,7 +84,7 @@ class Drum:
         seed = _as_bytes(seed)
         walk, floor, fills = self._walk, self._floor, self._policy is not Capacity.FLEXIBLE
         won = walk.shares(seed)
-        drawn = walk.bundles(won)
+        drawn = self._market.seating.as_given(walk.bundles(won), self._given)
         if not fills and not floor and self._fits(walk.seats(won, walk.k)):
             return Allocation(drawn, drawn)
         values = self._market.valuations
@@ -99,7 +100,8 @@ class Drum:
             raise RoundError("the draw failed its own check: a section is overfull after the repair")
         timetables = dict(drawn)
         for student in np.flatnonzero((after != before).any(axis=1)).tolist():
-            timetables[walk.students[student]] = values.bundle(after[student].tolist())
+            name = walk.students[student]
+            timetables[name] = self._market.narrowing.timetable(name, values.bundle(after[student].tolist()))
         low = below(values, after, floor).tolist() if floor else []
         return Allocation(timetables, drawn, tuple(walk.students[student] for student in low), first_choices)
 
@@ -137,3 +139,5 @@ def _check_belongs(market: Market, odds: Odds) -> None:
     named = set(chain.from_iterable(chain.from_iterable(odds.lotteries.values())))
     if extra := named - market.catalogue.keys():
         raise InputError(f"the odds are not for this market: it has no section {quoted(min(extra))}.")
+    if odds.pinned != market.seating.pinned or odds.unpinned():
+        raise InputError("the odds are not for this market: it has other pinned seats.")

@@ -21,7 +21,7 @@ _DOMAIN = b"fairseat/waitlist/1\0"
 
 def waitlists(market: Market, timetables: Mapping[str, Bundle], seed: bytes) -> Waitlists:
     """A student waits for each full section that stands between them and a better timetable."""
-    values = market.valuations
+    values, timetables = market.valuations, market.seating.timetables(timetables)
     held = np.full((len(market.students), max([values.k, *map(len, timetables.values())])), -1, np.int64)
     for row, student in zip(held, market.students, strict=True):
         row[: len(timetables[student.id])] = values.numbers(timetables[student.id])

@@ -16,6 +16,7 @@ from fairseat.lottery.sweeps import FEW_ROWS, Rows, sweep
 from fairseat.market.errors import RoundError, quoted
 from fairseat.market.kernel import Flags, Floats, Ints
 from fairseat.market.model import Bundle, Section
+from fairseat.market.seating import Seating
 from fairseat.mechanisms.odds import Odds
 
 __all__ = ["VERSION", "VERSIONS", "walk"]
@@ -36,12 +37,13 @@ def walk(sections: Sequence[Section], odds: Odds, seed: bytes, version: int = VE
     largest bundle in the odds. Preferences play no part, so anyone can repeat the walk from a public
     record. Raises `RoundError` if the odds are not feasible.
     """
-    laid_out = Walk(sections, odds, version)
-    return laid_out.bundles(laid_out.shares(seed))
+    seating = Seating(sections, odds.pinned)
+    laid_out = Walk(seating.sections, odds.contested(seating), version)
+    return seating.as_given(laid_out.bundles(laid_out.shares(seed)), odds.lotteries)
 
 
 class Walk:
-    """Odds that are checked and laid out once, to be walked from any number of seeds."""
+    """Odds of contested seats that are checked and laid out once, to be walked from any number of seeds."""
 
     def __init__(self, sections: Sequence[Section], odds: Odds, version: int = VERSION) -> None:
         if version not in VERSIONS:

@@ -3,9 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 
+from fairseat.market.catalogue import Catalogue, IndexedCatalogue, indexed
 from fairseat.market.errors import quoted
-from fairseat.market.model import Condition, Section, Student
-from fairseat.market.rules import Catalogue, IndexedCatalogue, indexed
+from fairseat.market.model import Condition, Pin, Section, Student
+
+WITHHELD = "withheld"
+"""What a record gives as the reason for a pinned seat."""
 
 
 @lru_cache(maxsize=4096)
@@ -20,7 +23,11 @@ def meets(attributes: Mapping[str, str], condition: Condition) -> bool:
 
 def may_take(catalogue: IndexedCatalogue, student: Student, name: str) -> bool:
     section = catalogue[name]
-    if name in student.barred or (section.course or name) in student.taken:
+    if student.pins and name in student.pinned:
+        return True
+    if name in student.barred:
+        return False
+    if any((catalogue[other].course or other) in student.taken for other in catalogue.listings_of(name)):
         return False
     if name in student.permitted:
         return True
@@ -37,11 +44,15 @@ def barred_wishes(catalogue: IndexedCatalogue, student: Student) -> tuple[str, .
 
 
 def screened(catalogue: Catalogue, student: Student) -> Student:
-    """The student with only the outcome of their eligibility, and nothing that it follows from."""
+    """The student with only the outcome of the rules, and none of the grounds."""
     barred = barred_wishes(indexed(catalogue), student)
-    if barred == student.barred and not (student.attributes or student.taken or student.permitted):
+    if not (
+        barred or student.barred or student.attributes or student.taken or student.permitted or student.pins
+    ):
         return student
-    return student.model_copy(update={"attributes": {}, "taken": (), "permitted": (), "barred": barred})
+    pins = tuple(Pin(section=name, reason=WITHHELD) for name in student.pinned)
+    outcome = {"attributes": {}, "taken": (), "permitted": (), "barred": barred, "pins": pins}
+    return student.model_copy(update=outcome)
 
 
 def unrestricted(section: Section) -> Section:

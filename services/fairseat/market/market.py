@@ -8,10 +8,13 @@ from typing import Annotated, Self, TypeVar
 from pydantic import Field, field_validator, model_validator
 
 from fairseat.market import limits
+from fairseat.market.catalogue import IndexedCatalogue
 from fairseat.market.errors import quoted, unknown
-from fairseat.market.model import Model, Section, Student
-from fairseat.market.narrowing import narrowed
-from fairseat.market.rules import IndexedCatalogue, preference_faults
+from fairseat.market.model import Bundle, Model, Section, Student
+from fairseat.market.narrowing import Narrowing
+from fairseat.market.rules import preference_faults
+from fairseat.market.seating import Seating
+from fairseat.market.structure import catalogue_faults, overpinned, pin_fault
 from fairseat.market.valuations import Valuations
 
 _Named = TypeVar("_Named", Section, Student)
@@ -44,18 +47,34 @@ class Market(Model):
                 if section.credits is None:
                     yield f"section {quoted(section.id)} has no credits, but students have max_credits."
         catalogue = self.catalogue
+        for fault in (*catalogue_faults(catalogue), *overpinned(catalogue, self._pinned().values())):
+            yield fault.cause
         for student in self.students:
+            if student.pins and (cause := pin_fault(catalogue, student)):
+                yield f"student {quoted(student.id)}: {cause}"
+                continue
             for name in student.permitted + student.barred:
                 if name not in catalogue:
                     yield f"student {quoted(student.id)}: {unknown('section', name, catalogue)}"
             for fault in preference_faults(catalogue, student):
                 yield f"student {quoted(student.id)}: {fault.cause}"
 
+    def _pinned(self) -> dict[str, Bundle]:
+        return {student.id: student.pinned for student in self.students if student.pins}
+
     @cached_property
     def catalogue(self) -> IndexedCatalogue:
         return IndexedCatalogue({section.id: section for section in self.sections})
 
     @cached_property
+    def seating(self) -> Seating:
+        return Seating(self.sections, self._pinned())
+
+    @cached_property
+    def narrowing(self) -> Narrowing:
+        return Narrowing(self.catalogue, self.students)
+
+    @cached_property
     def valuations(self) -> Valuations:
-        catalogue = self.catalogue
-        return Valuations(self.sections, [narrowed(catalogue, student) for student in self.students])
+        """Of the contested seats."""
+        return Valuations(self.seating.sections, self.narrowing.students)

@@ -68,6 +68,12 @@ def _one_for_each_attribute(conditions: tuple["Condition", ...]) -> tuple["Condi
     return tuple(sorted(conditions, key=lambda condition: condition.attribute))
 
 
+def _one_for_each_section(pins: tuple["Pin", ...]) -> tuple["Pin", ...]:
+    if len({pin.section for pin in pins}) < len(pins):
+        raise ValueError("the student is pinned to one section twice")
+    return tuple(sorted(pins, key=lambda pin: pin.section))
+
+
 Id = Annotated[str, Field(min_length=1, max_length=limits.ID_LENGTH), AfterValidator(_plain_id)]
 SectionId = Annotated[Id, AfterValidator(_section_id)]
 Text = Annotated[str, Field(max_length=limits.TEXT_LENGTH)]
@@ -158,6 +164,8 @@ class Section(Model):
     """Only for students who meet all of these conditions, or have it among their `permitted`."""
     by_permission: bool = False
     """Only for students who have it among their `permitted`."""
+    cross_list: Id | None = None
+    """Sections with the same name here are one class. Each states the capacity that they share."""
 
     @model_validator(mode="after")
     def _room_holds_the_seats(self) -> Self:
@@ -232,6 +240,15 @@ class Preferences(Model):
         return self.rankings is not None or self.bids is not None
 
 
+class Pin(Model):
+    """A seat that the registrar gives outright."""
+
+    section: Id
+    """The section's id."""
+    reason: Words
+    """For the student and the registrar. A record and a receipt say "withheld"."""
+
+
 class Student(Model):
     """A student, their limits and, once they have given any, their preferences."""
 
@@ -249,6 +266,14 @@ class Student(Model):
     """Sections that the student may take whatever their `open_to` and `by_permission` say."""
     barred: Ids = ()
     """Sections that the student may not take. In a record: those that they listed and may not take."""
+    pins: Annotated[
+        tuple[Pin, ...], Field(max_length=limits.COURSES_PER_STUDENT), AfterValidator(_one_for_each_section)
+    ] = ()
+    """Seats that are theirs whatever they submit. These count towards their limits."""
+
+    @property
+    def pinned(self) -> Bundle:
+        return tuple([pin.section for pin in self.pins])
 
     def wanting(self, preferences: Preferences, default_max_courses: int) -> Self:
         """This student with these preferences, and the market's default limit where it applies."""
@@ -262,5 +287,6 @@ class Student(Model):
         if self.max_courses is not None:
             return self.max_courses
         if self.preferences is not None and self.preferences.lists_bundles:
-            return max((len(parse_bundle(text)) for text in self.preferences.entries), default=0)
+            longest = max((len(parse_bundle(text)) for text in self.preferences.entries), default=0)
+            return min(longest + len(self.pins), limits.COURSES_PER_STUDENT)
         return 1

@@ -21,5 +21,6 @@ def renamed_rules(student: Student, rename: Rename, rename_course: Rename) -> St
         "permitted": list(map(rename, student.permitted)),
         "barred": list(map(rename, student.barred)),
         "taken": list(map(rename_course, student.taken)),
+        "pins": [dict(pin) | {"section": rename(pin.section)} for pin in student.pins],
     }
     return Student(**dict(student) | lists)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairseat.market.catalogue import halves_of
 from fairseat.market.kernel import Flags, Floats, Ints
 from fairseat.market.model import Section
-from fairseat.market.rules import halves_of
 
 _Pattern = frozenset[tuple[int, str, str, str]]
 """The half of the term, day, start and end of each meeting."""

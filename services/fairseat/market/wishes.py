@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from itertools import islice
 
+from fairseat.market.catalogue import IndexedCatalogue
 from fairseat.market.eligibility import may_take
 from fairseat.market.model import Bundle, Preferences, Student, parse_bundle
 from fairseat.market.narrowing import ruled_out
-from fairseat.market.rules import IndexedCatalogue
 
 
 def wishes(wants: Preferences) -> Iterator[tuple[Bundle, float]]:

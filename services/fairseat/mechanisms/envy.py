@@ -61,9 +61,9 @@ def measure(market: Market, lotteries: Mapping[str, Lottery]) -> Standing:
     """Each student's share and envy, under any lotteries over the market's sections.
 
     A bundle is worth its best subset that the student who judges it could attend. A student who has no
-    lottery holds nothing.
+    lottery holds nothing. Pinned seats count for nobody.
     """
-    values = market.valuations
+    values, lotteries = market.valuations, market.seating.lotteries(lotteries)
     numbers: dict[tuple[tuple[Bundle, float], ...], int] = {}
     given = (tuple(lotteries.get(student.id, {}).items()) for student in market.students)
     held = np.array([numbers.setdefault(lottery, len(numbers)) for lottery in given], np.int64)

@@ -12,7 +12,7 @@ from fairseat.market.model import Capacity
 from fairseat.market.search import Scratch, best_open, new_scratch
 from fairseat.market.tables import Tables
 from fairseat.market.valuations import Valuations
-from fairseat.mechanisms.odds import Lottery, Odds, reserved_seats
+from fairseat.mechanisms.odds import Lottery, Odds, completed, reserved_seats
 
 _INSTANT = 1e-12
 """Sections that run out this close together run out at once."""
@@ -68,7 +68,7 @@ def nps(market: Market, *, capacity: Capacity = Capacity.STRICT) -> Odds:
     kinds = values.type_of.tolist()
     lotteries = {student.id: by_type[kind] for student, kind in zip(market.students, kinds, strict=True)}
     cut_short = tuple(market.students[n].id for n in np.flatnonzero(meals.cut_short[values.type_of]))
-    return Odds("nps", lotteries, reserved, cut_short=cut_short)
+    return completed(market, Odds("nps", lotteries, reserved, cut_short=cut_short))
 
 
 def _lotteries(values: Valuations, meals: Meals) -> list[Lottery]:

@@ -1,11 +1,12 @@
 """What a mechanism gives: each student's chances of whole timetables."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from fairseat.market.market import Market
 from fairseat.market.model import Bundle, Capacity
+from fairseat.market.seating import Seating
 
 MechanismName = Literal["opt", "nps"]
 
@@ -55,6 +56,29 @@ class Odds:
     """Students for whom NPS ran out of search steps. They may have missed a better timetable."""
     floor: float = 0.0
     """If above 0, a student who wants any timetable is sure of one with at least this share."""
+    pinned: Mapping[str, Bundle] = field(default_factory=dict)
+    """The pinned seats of each student who has any. Every bundle of theirs holds these."""
+
+    def unpinned(self) -> list[str]:
+        """The students who could draw a bundle that lacks a pinned seat of theirs."""
+        lotteries = {student: self.lotteries.get(student, [()]) for student in self.pinned}
+        return [s for s, pins in self.pinned.items() if not all(map(set(pins).issubset, lotteries[s]))]
+
+    def contested(self, seating: Seating) -> "Odds":
+        """The same odds, of the contested seats alone."""
+        return replace(self, lotteries=seating.lotteries(self.lotteries), pinned={})
+
+
+def completed(market: Market, contested: Odds) -> Odds:
+    """Odds of whole timetables: with the pinned seats, and each class under the id that was asked for."""
+    if market.seating.is_plain:
+        return contested
+    timetable = market.narrowing.timetable
+    lotteries = {
+        student: dict(sorted((timetable(student, bundle), chance) for bundle, chance in lottery.items()))
+        for student, lottery in contested.lotteries.items()
+    }
+    return replace(contested, lotteries=lotteries, pinned=market.seating.pinned)
 
 
 def reserved_seats(market: Market, capacity: Capacity) -> int:

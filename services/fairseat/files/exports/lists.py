@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from fairseat.files.exports.result import Result
 from fairseat.files.exports.sheets import Cell, Sheet, csv_bytes, xlsx_bytes
 from fairseat.files.meetings import meetings_text
+from fairseat.market.catalogue import indexed
 from fairseat.market.model import WEEK, Meeting, Section
 
 _ABOUT = ("section", "course", "title", "credits", "days", "time")
@@ -28,12 +29,15 @@ def class_lists(result: Result) -> tuple[Sheet, Sheet]:
             seated[name].append(student)
     seats: list[tuple[Cell, ...]] = []
     totals = []
+    catalogue = indexed(result.sections)
     for name, students in seated.items():
         section = result.sections[name]
         about = _about(section)
         heading = (name, section.title, *about[-2:])
-        seats += [(*heading, student, "") for student in students] or [(*heading, "", "No students")]
-        spare = section.capacity - len(students)
+        rows = [(*heading, student, _pin_note(result, student, name)) for student in students]
+        seats += rows or [(*heading, "", "No students")]
+        in_class = sum(len(seated[other]) for other in catalogue.listings_of(name))
+        spare = section.capacity - in_class if section.capacity else -len(students)
         totals.append((*about, section.capacity, len(students), max(spare, 0), max(-spare, 0)))
     header = ("section", "title", "days", "time", "student", "note")
     return (
@@ -51,7 +55,8 @@ def timetables(result: Result) -> tuple[Sheet, Sheet]:
     for student in natural_order(result.students):
         held, note = result.timetables[student], result.why_no_seat(student)
         in_week = sorted(held, key=first_meets.__getitem__)
-        seats += [(student, *about[name], "") for name in in_week] or [(student, *[""] * len(_ABOUT), note)]
+        rows = [(student, *about[name], _pin_note(result, student, name)) for name in in_week]
+        seats += rows or [(student, *[""] * len(_ABOUT), note)]
         credits = [result.sections[name].credits for name in held]
         total = None if None in credits else round(sum(filter(None, credits)), 6)
         totals.append((student, len(held), plain_number(total), ", ".join(held), note))
@@ -79,6 +84,10 @@ def plain_number(number: float | None) -> float | None:
 def weekly(section: Section) -> list[Meeting]:
     """The section's meetings in order of the week, each once."""
     return sorted(set(section.meetings), key=lambda m: (WEEK.index(m.day), m.start, m.end))
+
+
+def _pin_note(result: Result, student: str, section: str) -> str:
+    return "Pinned" if section in result.students[student].pinned else ""
 
 
 def _about(section: Section) -> tuple[Cell, ...]:

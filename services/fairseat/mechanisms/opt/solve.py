@@ -6,7 +6,7 @@ from collections.abc import Callable
 from fairseat.market.errors import InputError
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity
-from fairseat.mechanisms.odds import Floor, Odds, by_student, reserved_seats
+from fairseat.mechanisms.odds import Floor, Odds, by_student, completed, reserved_seats
 from fairseat.mechanisms.opt.bound import certify
 from fairseat.mechanisms.opt.candidate import first_candidate
 from fairseat.mechanisms.opt.floor import checked_floor
@@ -55,4 +55,5 @@ def opt(
         search.optimise()
     problem, best = search.problem, search.result or first
     certificate = certify(market, problem, search.duals, best.share, reserved)
-    return Odds("opt", by_student(market, best.by_type(problem)), reserved, certificate, floor=problem.floor)
+    lotteries = by_student(market, best.by_type(problem))
+    return completed(market, Odds("opt", lotteries, reserved, certificate, floor=problem.floor))
