@@ -306,3 +306,27 @@ def test_a_deadline_that_is_moved_just_as_intake_begins_to_close_the_round_keeps
 
     (verdict,), state = served(tmp_path, prepare, look, lambda: int(time.time() * 1000) + 3_600_000)
     assert (verdict.accepted, state) == (True, State.OPEN)
+
+
+@pytest.mark.parametrize("change", [{"capacities": {"a": 2}}, {"cancel_sections": ["a"]}])
+def test_a_section_with_three_pinned_students_cannot_be_cut_and_nothing_changes(change):
+    roster = [
+        Student(id=name, pins=[{"section": "a", "reason": "private"}]) for name in ("ann", "bob", "cyd")
+    ]
+    office, round_, _ = opened(sections=[Section(id="a", capacity=3), *SECTIONS[1:]], roster=roster)
+    before, written = copy.deepcopy(round_), len(office.written)
+    reason = amend(office, closes_at=instant(2000), **change).reason
+    assert reason.startswith('"a" has 3 pinned students, so it cannot have only ')
+    assert (round_, len(office.written)) == (before, written + 1)
+    assert amend(office, capacities={"a": 2}, remove_students=["cyd"]).accepted
+    assert [result.sections for result in drawn(round_).results.values()] == [("a",), ("a",), ()]
+
+
+def test_cross_listed_sections_change_their_seats_together_and_one_can_be_cancelled_alone():
+    office, round_, _ = opened({}, sections=[Section(id=name, capacity=1, cross_list="x") for name in "ab"])
+    for student in ("ann", "bob", "cyd"):
+        office.submit(student, {"a": 2, "b": 1})
+    assert "they need the same capacity" in amend(office, capacities={"a": 2}).reason
+    assert amend(office, capacities={"a": 2, "b": 2}).accepted
+    assert amend(office, cancel_sections=["a"]).accepted
+    assert sorted(result.sections for result in drawn(round_).results.values()) == [(), (), ("b",), ("b",)]

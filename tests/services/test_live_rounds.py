@@ -192,6 +192,27 @@ def test_a_round_is_amended_from_the_command_line_and_its_record_and_receipts_be
     )
 
 
+def test_a_live_round_follows_up_the_seats_that_students_hold(server, tmp_path):
+    held = folder_with(tmp_path, held="student,section\nann,a\nbob,b\ncyd,c", drops="student,section\ncyd,c")
+    tables = {
+        "courses": "section,capacity\na,1\nb,1\nc,1",
+        "choices": "student,rank,section\nann,1,b\nbob,1,c",
+    }
+    market = folder_with(tmp_path / "market", **tables)
+    assert (
+        "3 students came with seats"
+        in server.round("open", "again", market, "--after", held / "held.csv").out
+    )
+    assert (
+        server.round("submit", "again", market, "--drops", held / "drops.csv", "--receipts", held).status == 0
+    )
+    assert "a follow-up round has no preview" in server.round("preview", "again").err
+    server.round("close", "again")
+    assert server.round("results", "again", "--out", tmp_path / "out", "--wait").status == 0
+    assert (tmp_path / "out/allocation.csv").read_text().split()[1:] == ["ann,b", "bob,c", "cyd,"]
+    assert fairseat("verify", tmp_path / "out", "--receipt", held / "ann.json").status == 0
+
+
 def test_a_cancelled_round_gives_no_result(server, tmp_path):
     server.round("open", "off", folder_with(tmp_path, **RIVALS))
     assert server.round("cancel", "off").status == 0

@@ -2,7 +2,7 @@
 
 import hmac
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from fairseat.audit.digests import digest, labelled, plain
 from fairseat.audit.terms import Terms
 from fairseat.market.catalogue import Catalogue, IndexedCatalogue
 from fairseat.market.eligibility import screened, unrestricted
+from fairseat.market.holdings import Held
 from fairseat.market.model import Pin, Section, Student
 
 _PSEUDONYM_DIGITS = 32
@@ -49,11 +50,14 @@ def input_digest(
     sections: Sequence[Section],
     commitments: Mapping[str, str],
     amendments: Sequence[Amendment] = (),
+    held: Held | None = None,
 ) -> str:
     listed = [plain(section) for section in sections]
     sealed = {"terms": plain(terms), "sections": listed, "commitments": dict(commitments)}
     if amendments:
         sealed["amendments"] = [plain(amendment) for amendment in amendments]
+    if held:
+        sealed["held"] = {name: list(bundle) for name, bundle in held.items()}
     return digest("input", sealed)
 
 
@@ -72,6 +76,14 @@ class Sealed:
     amendments: tuple[Amendment, ...] = ()
     pins: Mapping[str, tuple[Pin, ...]] = field(default_factory=dict)
     """By student, with the reasons, which are no part of the seal."""
+    held: Held = field(default_factory=dict)
+    """In a follow-up round, by pseudonym."""
+
+    def holding(self, held: Held) -> "Sealed":
+        """With these seats held, by student."""
+        if not held:
+            return self
+        return replace(self, held={name: held[s] for name, s in self.names.items() if held.get(s)})
 
     @cached_property
     def commitments(self) -> dict[str, str]:
@@ -79,7 +91,7 @@ class Sealed:
 
     @cached_property
     def digest(self) -> str:
-        return input_digest(self.terms, self.sections, self.commitments, self.amendments)
+        return input_digest(self.terms, self.sections, self.commitments, self.amendments, self.held)
 
 
 def seal(terms: Terms, sections: Iterable[Section], students: Iterable[Student], key: str) -> Sealed:

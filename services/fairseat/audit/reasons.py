@@ -10,6 +10,7 @@ from fairseat.audit.outcome import Cause, Outcome
 from fairseat.audit.record import Record
 from fairseat.lottery.draw import Allocation
 from fairseat.lottery.floor import worths
+from fairseat.lottery.follow_up import Split
 from fairseat.market.market import Market
 from fairseat.market.model import Bundle, Student
 from fairseat.market.narrowing import ruled_out
@@ -30,6 +31,7 @@ def causes_of(market: Market, odds: Odds, allocation: Allocation, record: Record
     favourites = values.bundles(values.favourites)
     shut = {section.id: "no-seats" for section in market.sections if not section.capacity}
     shut |= dict.fromkeys(cancelled_by(record.amendments), "cancelled")
+    all_held = {s.id for s in Split(market.seating, record.held).sections if record.held and not s.capacity}
 
     found = {}
     rows = zip(market.students, got, values.type_of.tolist(), is_short.tolist(), strict=True)
@@ -47,6 +49,7 @@ def causes_of(market: Market, odds: Odds, allocation: Allocation, record: Record
             if not is_in(timetable):
                 chance = math.fsum([p for bundle, p in lottery.items() if is_in(bundle)])
                 code = "unseated" if is_in(drawn) else "lost-draw" if chance else "no-chance"
+                code = "held" if code == "no-chance" and pool(section) in all_held else code
                 causes.append(Cause(section, code, chance))
         causes += _out_of_reach(market, student, timetable, shut)
         if causes:

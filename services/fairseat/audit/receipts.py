@@ -25,6 +25,8 @@ class Acceptance(Model):
     """The student as the record will hold them: pseudonym, limits and preferences."""
     salt: Digest
     blind: Digest
+    held: tuple[str, ...] = ()
+    """In a follow-up round: the seats that the student holds and has not dropped."""
 
 
 class Receipt(Model):
@@ -62,6 +64,8 @@ def receipt_fault(receipt: Receipt, record: Record) -> str | None:
             f"the round signed this receipt, for revision {accepted.revision}, but counted something else. "
             "Unless the student submitted again, the input was tampered with"
         )
+    if record.held.get(accepted.entry.id, ()) != accepted.held:
+        return f"the record has the student hold other seats than revision {accepted.revision} did"
     return None
 
 

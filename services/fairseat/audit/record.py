@@ -86,6 +86,8 @@ class Record(Model):
     commitments: dict[str, Digest]
     amendments: tuple[Amendment, ...] = ()
     """What the registrar changed while the round was open, in order."""
+    held: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    """In a follow-up round: the sections that each pseudonym held and did not drop."""
     input_digest: Digest
     odds: PublishedOdds
     odds_digest: Digest

@@ -59,6 +59,16 @@ class FloorKept(Model):
     """The capacity policy left them with less than `in_odds`."""
 
 
+class FollowedUp(Model):
+    holders: int
+    """The students who came with seats, and did not drop them all."""
+    seats_held: int
+    improved: int
+    """The holders who got a timetable that they prefer."""
+    stayed: int
+    """The others, who kept just what they held."""
+
+
 class SectionUse(Model):
     section: str
     title: str
@@ -122,6 +132,7 @@ class Report(Model):
     rules: RulesApplied = RulesApplied()
     below_min_size: tuple[str, ...] = ()
     """The sections that ended with fewer students than their `min_size`."""
+    follow_up: FollowedUp | None = None
     reading: dict[str, int] = Field(default_factory=dict)
     """For a round that was run from files: how much of each kind the reader set aside or repaired."""
     timings: dict[Literal["solve", "draw"], float]

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from fairseat.audit import promises
 from fairseat.audit.digests import digest, plain
 from fairseat.audit.entries import Sealed, seal
+from fairseat.audit.held import with_follow_up, worse_off
 from fairseat.audit.measures import expectation_of, report_on
 from fairseat.audit.outcome import Outcome, Solution
 from fairseat.audit.reasons import causes_of
@@ -15,16 +16,18 @@ from fairseat.audit.seeds import Entropy, Secret, commit_to, entropy_fault, seed
 from fairseat.audit.solving import proof_of, solve_and_measure
 from fairseat.audit.terms import Floor, Mechanism, Terms
 from fairseat.lottery import walk
-from fairseat.lottery.draw import draw
+from fairseat.lottery.follow_up import FollowUp, drum_of
 from fairseat.lottery.waitlists import waitlists
-from fairseat.market.errors import RoundError
+from fairseat.market.errors import InputError, RoundError
+from fairseat.market.holdings import NO_FLOOR, Held, with_holdings
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity, bundle_text
+from fairseat.mechanisms.envy import measure
 from fairseat.mechanisms.opt import FloorError, Progress
 
 
 def market_of(sealed: Sealed) -> Market:
-    return Market(sections=sealed.sections, students=sealed.entries)
+    return with_holdings(sealed.sections, sealed.entries, sealed.held)
 
 
 def find_odds(
@@ -33,10 +36,11 @@ def find_odds(
     time_limit: float,
     progress: Callable[[Progress], None] | None = None,
     retried_floor: Floor | None = None,
+    held: Held | None = None,
 ) -> Solution:
     """`retried_floor` stands in for the floor of the terms, and the odds say so. No error names a student."""
     try:
-        return _solution(market, terms, time_limit, progress, retried_floor)
+        return _solution(market, terms, time_limit, progress, retried_floor, held or {})
     except FloorError as error:
         raise RoundError(_sentence(error.public)) from None
 
@@ -51,16 +55,22 @@ def _solution(
     time_limit: float,
     progress: Callable[[Progress], None] | None,
     retried_floor: Floor | None,
+    held: Held,
 ) -> Solution:
     floor = terms.floor if retried_floor is None else retried_floor
     started = time.perf_counter()
-    odds, standing = solve_and_measure(market, terms.mechanism, terms.capacity, time_limit, progress, floor)
+    follow_up = FollowUp(market, held) if held else None
+    contest = follow_up.contest if follow_up else market
+    odds, standing = solve_and_measure(contest, terms.mechanism, terms.capacity, time_limit, progress, floor)
+    if follow_up:
+        odds = follow_up.whole(odds)
+        standing = standing._replace(share=measure(market, odds.lotteries).share)
     seconds = time.perf_counter() - started
     published = PublishedOdds.of(odds, None if floor == terms.floor else floor)
     return Solution(
         odds=published,
         odds_digest=published.digest(),
-        proof=None if odds.certificate is None else proof_of(market, odds.certificate),
+        proof=None if odds.certificate is None else proof_of(contest, odds.certificate),
         cut_short=odds.cut_short,
         seconds=seconds,
         expectation=expectation_of(market, standing),
@@ -78,13 +88,15 @@ def draw_seats(
         raise RoundError("The odds do not match their digest.")
     seed = seed_of(terms.round, sealed.digest, solution.odds_digest, entropy)
     started = time.perf_counter()
-    allocation = draw(market, odds, bytes.fromhex(seed), capacity=terms.capacity)
+    allocation = drum_of(market, sealed.held, odds, terms.capacity).draw(bytes.fromhex(seed))
     seconds = time.perf_counter() - started
     timetables = allocation.timetables
     if fault := promises.overfill(market.sections, odds, timetables, terms.capacity):
         raise RoundError(f"The draw failed its own check: {fault}.")
     if promises.impossible_timetable(promises.Listed(market, {s: [b] for s, b in timetables.items()})):
         raise RoundError("The draw failed its own check: a student cannot attend their timetable.")
+    if sealed.held and worse_off(market, sealed.held, timetables):
+        raise RoundError("The draw failed its own check: a student is worse off than with what they held.")
     record = Record(
         format="fairseat-record",
         version=1,
@@ -92,6 +104,7 @@ def draw_seats(
         sections=sealed.sections,
         commitments=sealed.commitments,
         amendments=sealed.amendments,
+        held=dict(sealed.held),
         input_digest=sealed.digest,
         odds=solution.odds,
         odds_digest=solution.odds_digest,
@@ -111,6 +124,8 @@ def draw_seats(
         ),
     )
     report = report_on(market, odds, allocation, solution, record, seconds)
+    if record.held:
+        report = with_follow_up(report, market, record, timetables)
     return record, Outcome(
         audit=record.text(),
         report=report,
@@ -130,8 +145,11 @@ def allocate(
     time_limit: float,
     progress: Callable[[Progress], None] | None = None,
     floor: Floor = 0.0,
+    held: Held | None = None,
 ) -> Outcome:
-    """A whole round at once. With no secret, it takes a random one."""
+    """A whole round at once. With no secret, it takes a random one. With seats `held`, it is a follow-up."""
+    if held and floor:
+        raise InputError(NO_FLOOR)
     secret = secrets.token_hex(16) if secret is None else secret
     mechanism = Mechanism(mechanism).keeping(floor)
     terms = Terms(
@@ -139,9 +157,10 @@ def allocate(
     )
     # A key that follows from the market makes a run repeatable, and only its holder can work it out.
     sealed = seal(terms, market.sections, market.students, key=digest("key", plain(market)))
+    sealed = sealed.holding(held or {})
     unnamed = market_of(sealed)
     try:
-        solution = _solution(unnamed, terms, time_limit, progress, None)
+        solution = _solution(unnamed, terms, time_limit, progress, None, sealed.held)
     except FloorError as error:
         error.students = tuple(sealed.names[student] for student in error.students)
         raise

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,19 +12,23 @@ from fairseat.audit import promises
 from fairseat.audit.amendments import amendment_fault, removed_by
 from fairseat.audit.entries import commitment_to, input_digest
 from fairseat.audit.floors import floor_fault, what_the_floor_proves
+from fairseat.audit.held import worse_off
 from fairseat.audit.record import VERSION, Private, Record, document_digest
 from fairseat.audit.seeds import Secret, entropy_fault, seed_of, what_it_proves
 from fairseat.audit.solving import certificate_of, chosen
 from fairseat.audit.strict_json import read_json
 from fairseat.lottery import walk
-from fairseat.lottery.draw import Allocation, Drum
+from fairseat.lottery.draw import Allocation
+from fairseat.lottery.follow_up import FollowUp, Split, drum_of
 from fairseat.lottery.waitlists import waitlists
 from fairseat.market.errors import InputError, RoundError, field_problems, quoted
+from fairseat.market.holdings import NO_FLOOR, with_holdings
 from fairseat.market.market import Market
 from fairseat.market.model import Bundle, Capacity, bundle_text, parse_bundle
+from fairseat.market.seating import Seating
 from fairseat.mechanisms.envy import Standing, measure
 from fairseat.mechanisms.nps import nps
-from fairseat.mechanisms.odds import reserved_seats
+from fairseat.mechanisms.odds import Odds, reserved_seats
 from fairseat.mechanisms.opt import proven_bound
 
 
@@ -82,6 +86,7 @@ def verify(text: bytes | str) -> Verification:
         "mechanism": private.mechanism if private else None,
         "draw": private.walk if private else public.walk,
         "seats": public.seats,
+        "held": private.held if private else None,
         "policy": private.policy if private else None,
         "wait-lists": private.waiting if private else None,
         "record": public.whole,
@@ -92,6 +97,8 @@ def verify(text: bytes | str) -> Verification:
         del checks["floor"]
     if not record.amendments:
         del checks["amendments"]
+    if not record.held:
+        del checks["held"]
     passed: list[Check] = []
     for name, check in checks.items():
         try:
@@ -133,12 +140,20 @@ class _PublicChecks:
         self.odds = record.odds.odds()
         self.timetables = {student: parse_bundle(text) for student, text in record.allocation.items()}
 
+    @cached_property
+    def split(self) -> Split:
+        held, known = self.record.held, {section.id for section in self.record.sections}
+        _require(known.issuperset(set().union(*held.values())), "a seat is held in no section of the round")
+        return Split(Seating(self.record.sections, self.odds.pinned), held)
+
     def input(self) -> str:
         record = self.record
         _require(
             Market(sections=record.sections).sections == record.sections, "the sections are out of order"
         )
-        found = input_digest(record.terms, record.sections, record.commitments, record.amendments)
+        found = input_digest(
+            record.terms, record.sections, record.commitments, record.amendments, record.held
+        )
         _require(
             found == record.input_digest, "the terms, sections and commitments do not match their digest"
         )
@@ -177,14 +192,20 @@ class _PublicChecks:
         return "it follows from the input, the odds and the entropy"
 
     def feasible(self) -> str:
-        _refuse(promises.infeasibility(self.record.sections, self.odds))
+        odds = self.odds
+        if self.record.held:
+            _require(not self.record.terms.floor, NO_FLOOR)
+            _refuse(promises.infeasibility(self.split.sections, self.split.odds(odds)))
+            odds = replace(odds, reserved=0)  # Only free seats are held in reserve.
+        _refuse(promises.infeasibility(self.record.sections, odds))
         return "each student's odds sum to 1, and no section is promised more seats than it has"
 
     def walk(self) -> str:
         record = self.record
-        return self.drawn(
-            walk.walk(record.sections, self.odds, bytes.fromhex(record.seed), record.draw_version)
-        )
+        seed, version = bytes.fromhex(record.seed), record.draw_version
+        if not record.held:
+            return self.drawn(walk.walk(record.sections, self.odds, seed, version))
+        return self.drawn(self.split.walk(self.odds, seed, version))
 
     def drawn(self, again: Mapping[str, Bundle]) -> str:
         spelled = {student: bundle_text(bundle) for student, bundle in again.items()}
@@ -200,7 +221,7 @@ class _PublicChecks:
             "those said to be below the floor are not, in order, students who were moved from it",
         )
         _refuse(promises.overfill(record.sections, self.odds, self.timetables, policy))
-        if policy == Capacity.FLEXIBLE and record.moved:
+        if policy == Capacity.FLEXIBLE and record.moved and not record.held:
             drawn = {student: parse_bundle(text) for student, text in record.drawn.items()}
             forced = promises.overfill(record.sections, self.odds, drawn, policy) is not None
             _require(forced, "students were moved though every room held its draw")
@@ -217,7 +238,14 @@ class _PrivateChecks:
 
     @cached_property
     def market(self) -> Market:
-        return Market(sections=self.record.sections, students=self.private.entries)
+        return with_holdings(self.record.sections, self.private.entries, self.record.held)
+
+    @cached_property
+    def contest(self) -> tuple[Market, Odds]:
+        """What the mechanism was given, and what it gave."""
+        if not self.record.held:
+            return self.market, self.odds
+        return FollowUp(self.market, self.record.held).contest, self.public.split.odds(self.odds)
 
     @cached_property
     def listed(self) -> promises.Listed:
@@ -225,19 +253,19 @@ class _PrivateChecks:
 
     @cached_property
     def standing(self) -> Standing:
-        return measure(self.market, self.odds.lotteries)
+        return measure(self.contest[0], self.contest[1].lotteries)
 
     @cached_property
     def allocation(self) -> Allocation:
         record = self.record
-        drum = Drum(self.market, self.odds, record.terms.capacity, record.draw_version)
+        drum = drum_of(self.market, record.held, self.odds, record.terms.capacity, record.draw_version)
         return drum.draw(bytes.fromhex(record.seed), first_choices=record.first_choices)
 
     def entries(self) -> str:
         commitments, blinds = self.record.commitments, self.private.blinds
         names = {entry.id for entry in self.market.students}
         _require(names == commitments.keys() == blinds.keys(), "the entries are not those that were sealed")
-        for entry in self.market.students:
+        for entry in self.private.entries:
             opened = commitment_to(entry, blinds[entry.id])
             _require(
                 opened == commitments[entry.id], f"the entry of {quoted(entry.id)} is not the sealed one"
@@ -256,12 +284,13 @@ class _PrivateChecks:
     def envy_free(self) -> str:
         excused = self.private.cut_short
         _require(not excused or self.odds.mechanism == "nps", "OPT excuses nobody's envy")
-        _refuse(promises.envy(self.market, self.standing, excused))
+        _refuse(promises.envy(self.contest[0], self.standing, excused))
         but = f", but perhaps for {len(excused)} whose search was cut short" if excused else ""
+        but += ", where a held seat counts only for its section's holders" if self.record.held else ""
         return f"no student prefers another's odds{but}"
 
     def mechanism(self) -> str:
-        terms, market = self.record.terms, self.market
+        terms, market = self.record.terms, self.contest[0]
         _require(chosen(terms.mechanism, market) == self.odds.mechanism, "another mechanism was promised")
         _require(
             reserved_seats(market, terms.capacity) == self.odds.reserved, "the wrong seats were held back"
@@ -269,14 +298,14 @@ class _PrivateChecks:
         return self._nps() if self.odds.mechanism == "nps" else self._opt()
 
     def _nps(self) -> str:
-        again = nps(self.market, capacity=self.record.terms.capacity)
-        _require(again.lotteries == self.odds.lotteries, "NPS gives other odds")
+        again = nps(self.contest[0], capacity=self.record.terms.capacity)
+        _require(again.lotteries == self.contest[1].lotteries, "NPS gives other odds")
         _require(again.cut_short == self.private.cut_short, "NPS cuts other searches short")
         _require(self.private.proof is None, "NPS has no certificate")
         return "running NPS again gives the same odds"
 
     def _opt(self) -> str:
-        market, values = self.market, self.market.valuations
+        market, values = self.contest[0], self.contest[0].valuations
         if self.private.proof is None:
             raise RoundError("OPT's certificate is missing")
         stated = certificate_of(market, self.private.proof)
@@ -293,6 +322,10 @@ class _PrivateChecks:
 
     def walk(self) -> str:
         return self.public.drawn(self.allocation.drawn)
+
+    def held(self) -> str:
+        _refuse(worse_off(self.market, self.record.held, self.public.timetables))
+        return f"none of the {len(self.record.held):,} who held seats is worse off than with those"
 
     def policy(self) -> str:
         record, again = self.record, self.allocation

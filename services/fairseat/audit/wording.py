@@ -24,8 +24,9 @@ _MISSED = {
     "not-eligible": "The registrar's rules do not let you take {name}.",
     "kept-free": "{name} meets at a time that you asked to keep free.",
     "lost-draw": "You had {chance} of {name}, and drew an outcome without it. {demand}",
-    "unseated": "You drew {name}, but the {policy} policy then moved you, to fit students to seats. {demand}",
+    "unseated": "You drew {name}, but {mover}. {demand}",
     "no-chance": "Your odds had no chance of {name}. {demand}{method}",
+    "held": "Other students held all the seats in {name}, and no trade or freed seat came to you.",
 }
 _OPT = " OPT looks for the fair odds that give all students together the most, and not for each one's best."
 _RESERVE = " The reserve policy may keep seats out of the odds, and offers them in a drawn order."
@@ -41,10 +42,13 @@ class Told(NamedTuple):
 
 class Wording:
     def __init__(self, report: Report) -> None:
-        self._policy = report.capacity
+        self._mover = f"the {report.capacity} policy then moved you, to fit students to seats"
+        if report.follow_up:
+            self._mover = "you were then moved, to fit students to seats or to a timetable that you prefer"
+        is_filled = report.follow_up is not None or report.capacity != Capacity.FLEXIBLE
         self._method = _OPT * (report.mechanism == "opt") + _RESERVE * (report.capacity == Capacity.RESERVE)
         self._facts = {
-            name: (quoted(name, whole=True), _demand(row, report.capacity))
+            name: (quoted(name, whole=True), _demand(row, is_filled))
             for row in report.sections
             for name in (row.section, *row.cross_listed)
         }
@@ -55,7 +59,7 @@ class Wording:
             return _NO_SEATS[cause.code].format(chance=chance)
         name, demand = self._facts[cause.section]
         return _MISSED[cause.code].format(
-            name=name, chance=chance, demand=demand, policy=self._policy, method=self._method
+            name=name, chance=chance, demand=demand, mover=self._mover, method=self._method
         )
 
 
@@ -67,9 +71,9 @@ def all_told(outcome: Outcome, only: str | None = None) -> Iterator[Told]:
             yield Told(student, cause.section, cause.code, words.of(cause))
 
 
-def _demand(row: SectionUse, policy: Capacity) -> str:
+def _demand(row: SectionUse, is_filled: bool) -> str:
     seats = f"{row.capacity:,} seat{'s' * (row.capacity != 1)}"
-    if row.seated < row.capacity and policy == Capacity.FLEXIBLE:
+    if row.seated < row.capacity and not is_filled:
         return "It has room, but the odds are for whole timetables, and empty seats are not offered again."
     if row.seated < row.capacity:
         return "It has room, but no better timetable could be made of your seats and the empty ones."

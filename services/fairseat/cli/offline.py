@@ -2,7 +2,7 @@
 
 import secrets
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
@@ -15,17 +15,17 @@ from fairseat.audit.solving import chosen, solve
 from fairseat.audit.terms import Mechanism
 from fairseat.audit.warm_up import warm_up
 from fairseat.cli import options
-from fairseat.cli.console import count, say, told, warn, working
+from fairseat.cli.console import count, say, warn, working
+from fairseat.cli.market_input import read_given
 from fairseat.cli.summary import summary
-from fairseat.files.market import read_noted_market
-from fairseat.files.problems import Note, tallies
+from fairseat.files.problems import tallies
 from fairseat.files.results import check_result_folder, write_result
 from fairseat.files.writing import check_writable, csv_lines, write_file
-from fairseat.lottery.draw import Drum
-from fairseat.market.errors import InputError, quoted
+from fairseat.lottery.follow_up import FollowUp, drum_of
+from fairseat.market.errors import InputError
+from fairseat.market.holdings import NO_FLOOR, with_holdings
 from fairseat.market.market import Market
 from fairseat.market.model import LANGUAGES, Capacity, bundle_text
-from fairseat.market.wishes import too_few_choices, too_few_sections
 from fairseat.mechanisms.opt import Progress
 
 
@@ -38,14 +38,16 @@ def allocate(
     seed: options.Seed = None,
     max_courses: options.MaxCourses = 1,
     min_choices: options.MinChoices = 0,
+    after: options.After = None,
+    drops: options.Drops = None,
     time_limit: options.TimeLimit = TIME_LIMIT,
 ) -> None:
     """Find the odds for a market, draw the seats, and write the results."""
     mechanism = mechanism.keeping(floor)
-    market, notes = _read(folder, max_courses, min_choices)
+    market, held, notes = read_given(folder, max_courses, min_choices, after, drops)
     check_result_folder(out)
     with _solving(market, mechanism) as show:
-        outcome = stages.allocate(market, mechanism, capacity, seed, time_limit, _shown(show), floor)
+        outcome = stages.allocate(market, mechanism, capacity, seed, time_limit, _shown(show), floor, held)
     report = outcome.report.model_copy(update={"reading": tallies(notes)})
     write_result(outcome.model_copy(update={"report": report}), out)
     say(summary(outcome.report, out, outcome.below_floor))
@@ -61,19 +63,27 @@ def simulate(
     seed: options.Seed = None,
     max_courses: options.MaxCourses = 1,
     min_choices: options.MinChoices = 0,
+    after: options.After = None,
+    drops: options.Drops = None,
     time_limit: options.TimeLimit = TIME_LIMIT,
 ) -> None:
     """Find the odds once and draw many times. Writes draw,student,bundle."""
     mechanism = mechanism.keeping(floor)
-    market, _ = _read(folder, max_courses, min_choices)
+    market, held, _ = read_given(folder, max_courses, min_choices, after, drops)
     if out.resolve().parent == folder.resolve() and out.stem.lower() in ("courses", "students", *LANGUAGES):
         raise InputError(f"{out} is a file of the market. Choose another --out.")
+    if held and floor:
+        raise InputError(NO_FLOOR)
+    market = with_holdings(market.sections, market.students, held) if held else market
+    follow_up = FollowUp(market, held) if held else None
     check_writable(out, folder=False)
     seed = secrets.token_hex(16) if seed is None else seed
     with _solving(market, mechanism) as show:
-        odds = solve(market, mechanism, capacity, time_limit, _shown(show), floor)
+        odds = solve(
+            follow_up.contest if follow_up else market, mechanism, capacity, time_limit, _shown(show), floor
+        )
         show("Drawing")
-        drum = Drum(market, odds, capacity)
+        drum = drum_of(market, held, follow_up.whole(odds) if follow_up else odds, capacity)
         below: list[int] = []
 
         def table() -> Iterator[tuple[int, str, str]]:
@@ -96,10 +106,14 @@ def simulate(
 
 
 def check(
-    folder: options.MarketFolder, max_courses: options.MaxCourses = 1, min_choices: options.MinChoices = 0
+    folder: options.MarketFolder,
+    max_courses: options.MaxCourses = 1,
+    min_choices: options.MinChoices = 0,
+    after: options.After = None,
+    drops: options.Drops = None,
 ) -> None:
     """Read a market and list every problem in it. Writes nothing."""
-    market, _ = _read(folder, max_courses, min_choices)
+    market, _, _ = read_given(folder, max_courses, min_choices, after, drops)
     languages = Counter(
         s.preferences.language if s.preferences else "no preferences" for s in market.students
     )
@@ -109,19 +123,6 @@ def check(
         f"{count(len(market.students), 'student')}: "
         f"{', '.join(f'{number:,} with {language}' for language, number in languages.most_common())}."
     )
-
-
-def _read(folder: Path, max_courses: int, min_choices: int) -> tuple[Market, Sequence[Note]]:
-    market, notes = read_noted_market(folder, max_courses=max_courses)
-    told(market, notes)
-    if not any(student.preferences for student in market.students):
-        raise InputError(f"{folder}: no student has given any preferences.")
-    if fault := too_few_sections(market.catalogue, min_choices):
-        raise InputError(f"{folder}: {fault}")
-    short = ((s.id, too_few_choices(market.catalogue, s, min_choices)) for s in market.students)
-    if problems := [f"{folder}: student {quoted(student)}: {cause}" for student, cause in short if cause]:
-        raise InputError(*problems)
-    return market, notes
 
 
 @contextmanager

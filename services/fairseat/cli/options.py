@@ -99,6 +99,13 @@ MinChoices = Annotated[
     int,
     option("min-choices", "How many choices each student must give.", min=0, max=limits.ENTRIES_PER_STUDENT),
 ]
+After = Annotated[
+    Path | None,
+    option("after", "For add/drop: a result folder, or a table of the seats held.", metavar="RESULT"),
+]
+Drops = Annotated[
+    Path | None, option("drops", "For add/drop: a table of held seats given up.", metavar="FILE")
+]
 TIME_LIMIT_OPTION = option(
     "time-limit",
     "Seconds after which OPT gives its best odds so far.",

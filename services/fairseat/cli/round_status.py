@@ -39,6 +39,7 @@ def described(status: RoundStatus) -> str:
         "Floor on retry": status.retried_floor is not None and floor_text(status.retried_floor),
         "Courses each": f"up to {status.max_courses}, for ratings and choices with no limit on the roster",
         "Choices each": status.min_choices and f"at least {status.min_choices}",
+        "Follow-up": status.holders and f"{count(status.holders, 'student')} came with seats",
         "Seed": seed,
         "Receipt key": terms.receipt_key,
         "Input digest": status.input_digest,

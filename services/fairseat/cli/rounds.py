@@ -21,6 +21,7 @@ from fairseat.cli.summary import summary
 from fairseat.events import commands
 from fairseat.events.history import State
 from fairseat.events.submissions import Sender, Submission, Verdict, Withdrawal
+from fairseat.files.held import read_held, read_seats
 from fairseat.files.market import read_noted_preferences, read_noted_setup
 from fairseat.files.results import check_result_folder, write_result
 from fairseat.files.writing import DEVICE, check_writable, write_folder
@@ -64,6 +65,7 @@ def open_round(
     ceremony: Annotated[str | None, option("ceremony", "For ceremony: the public value to come.")] = None,
     max_courses: options.MaxCourses = 1,
     min_choices: options.MinChoices = 0,
+    after: options.After = None,
     time_limit: options.TimeLimit = TIME_LIMIT,
     url: Url = URL,
     token: Token = None,
@@ -81,6 +83,7 @@ def open_round(
         roster=setup.roster,
         max_courses=max_courses,
         min_choices=min_choices,
+        held={} if after is None else dict(read_held(after)),
         closes_at=closes_at,
         time_zone=time_zone,
         mechanism=mechanism,
@@ -98,6 +101,7 @@ def open_round(
 def submit(
     name: RoundName,
     folder: options.MarketFolder,
+    drops: options.Drops = None,
     receipts: Receipts = None,
     url: Url = URL,
     token: Token = None,
@@ -105,7 +109,14 @@ def submit(
 ) -> None:
     """Send a folder's preferences. Each replaces what that student sent before."""
     wanted = told(*read_noted_preferences(folder))
-    events = [Submission(id=new_id(), round=name, student=s, preferences=p) for s, p in wanted.items()]
+    dropped = {} if drops is None else read_seats(drops)
+    events: list[Sender] = [
+        Submission(id=new_id(), round=name, student=s, preferences=p, drops=dropped.get(s, ()))
+        for s, p in wanted.items()
+    ]
+    events += [
+        Withdrawal(id=new_id(), round=name, student=s, drops=d) for s, d in dropped.items() if s not in wanted
+    ]
     client = Client(url, token, data)
     if (folder / "students.csv").exists() and client.status(name).roster is None:
         warn(f"Round {name} was opened with no students.csv, so the limits in this one do not apply.")

@@ -30,6 +30,9 @@ def summary(report: Report, folder: Path, below_floor: Sequence[str] = ()) -> st
     ]
     if report.floor is not None:
         findings.insert(2, ("Floor", _floor(report.floor, below_floor)))
+    if (held := report.follow_up) is not None:
+        better = f"{held.improved:,} of {count(held.holders, 'student')} who held seats did better"
+        findings.insert(0, ("Follow-up", f"{better}, and the rest kept theirs"))
     contested = sorted(report.sections, key=lambda row: row.capacity - row.demand)[:_CONTESTED_SHOWN]
     if wanted := [f"{r.section} ({r.demand} for {r.capacity})" for r in contested if r.demand > r.capacity]:
         findings.append(("Most wanted", ", ".join(wanted)))
@@ -71,7 +74,8 @@ def _without_seats(report: Report) -> str:
 
 
 def _odds(report: Report) -> str:
-    text = f"envy-free, with an expected share of {report.welfare.share:.1%}"
+    among = " among holders of the same seats" if report.follow_up else ""
+    text = f"envy-free{among}, with an expected share of {report.welfare.share:.1%}"
     if (proof := report.optimality) is not None:
         verdict = "proven optimal" if proof.optimal else "NOT proven optimal: raise --time-limit"
         text += f"; {verdict} (gap {proof.gap:.0e})"
@@ -88,4 +92,5 @@ def _sections(report: Report) -> str:
         else "none overfull"
     )
     moved = f"{count(report.students_moved, 'student')} moved by the {report.capacity} policy"
+    moved += " or by trades" if report.follow_up else ""
     return f"{fullness}; {count(report.empty_seats, 'seat')} empty; {moved}"

@@ -11,11 +11,13 @@ from fairseat.events.deadlines import Deadline
 from fairseat.market import limits
 from fairseat.market.eligibility import unmeetable
 from fairseat.market.errors import field_problems
+from fairseat.market.holdings import NO_FLOOR, holdings_faults
 from fairseat.market.market import Market
-from fairseat.market.model import Capacity, CourseCount, Id, Seats, Section, Student, Text
+from fairseat.market.model import Capacity, CourseCount, Id, Ids, Seats, Section, Student, Text
 
 BEACON_DELAY = 120
 
+_FAULTS_SHOWN = 20
 _FEW = Field(max_length=limits.SECTIONS_PER_AMENDMENT)
 
 
@@ -38,6 +40,8 @@ class OpenRound(Command):
     """For students who rate or choose sections and have no limit of their own."""
     min_choices: Annotated[int, Field(ge=0, le=limits.ENTRIES_PER_STUDENT)] = 0
     """The sections or timetables that a submission must want. Only those that the student could get count."""
+    held: Annotated[dict[Id, Ids], Field(max_length=limits.STUDENTS)] = Field(default_factory=dict)
+    """For a follow-up round: each student's sections. Nobody ends worse off than with these."""
     closes_at: Deadline | None = None
     """When absent, the round closes only on command. With no offset from UTC, it needs `time_zone`."""
     time_zone: Text | None = None
@@ -71,6 +75,10 @@ class OpenRound(Command):
             raise ValueError(" ".join(field_problems(error))) from None
         if problem := next(unmeetable(self.sections, self.roster), None):
             raise ValueError(problem)
+        if self.held and self.floor:
+            raise ValueError(NO_FLOOR)
+        if self.held and (faults := holdings_faults(self.sections, self.roster, self.held)):
+            raise ValueError(" ".join(faults[:_FAULTS_SHOWN]))
         return self
 
 

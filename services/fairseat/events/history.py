@@ -1,6 +1,6 @@
 """The state of every round, folded from events. Topics may be read in any order, and events twice."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
@@ -19,7 +19,8 @@ from fairseat.events.submissions import Verdict
 from fairseat.events.topics import Topic
 from fairseat.market.catalogue import IndexedCatalogue
 from fairseat.market.errors import RoundError
-from fairseat.market.model import Pin, Student
+from fairseat.market.holdings import Held
+from fairseat.market.model import Bundle, Pin, Student
 
 
 class State(StrEnum):
@@ -56,6 +57,8 @@ class Input:
     amendments: tuple[Amendment, ...] = ()
     pins: dict[str, tuple[Pin, ...]] = field(default_factory=dict)
     """By student, with the reasons that an entry lacks."""
+    held: Held = field(default_factory=dict)
+    """By student, less what they dropped."""
 
     def sealed(self) -> Sealed:
         """Everyone on the roster or with an accepted submission. Once sealed, it must match the seal."""
@@ -73,7 +76,7 @@ class Input:
             blinds={entry.id: blind for entry, _, _, blind in rows},
             amendments=self.amendments,
             pins=self.pins,
-        )
+        ).holding(self.held)
         if self.digest not in (None, sealed.digest):
             raise RoundError("The submissions in the log do not match the round's seal.")
         return sealed
@@ -150,6 +153,17 @@ class Round:
         return None if self.opened.roster is None else {student.id: student for student in self.opened.roster}
 
     @property
+    def listed(self) -> Sequence[Student]:
+        """Those who are in the round though they send nothing: the roster, or with none, the holders."""
+        roster = self.opened.roster
+        return [Student(id=student) for student in self.opened.held] if roster is None else roster
+
+    @property
+    def held(self) -> dict[str, Bundle]:
+        """The seats that students came with, but for those of the removed."""
+        return {student: seats for student, seats in self.opened.held.items() if student not in self.removed}
+
+    @property
     def failure(self) -> lifecycle.Failure | None:
         return self.later.failures.get(self.attempt)
 
@@ -179,7 +193,9 @@ class Round:
         return max(self.later.odds_published_at + delay, self.prompted_at)
 
     def input(self) -> Input:
-        listed = self.opened.roster or ()
+        listed, held = self.listed, self.held
+        if held:
+            held |= {student: counted.accepted.held for student, counted in self.counted.items()}
         silent = [s for s in listed if s.id not in self.counted and s.id not in self.removed]
         # Nothing of a removed student is left to bear on the others, not even a seat that was theirs.
         silent += [Student(id=student) for student in sorted(self.removed)]
@@ -190,6 +206,7 @@ class Round:
             None if self.sealed is None else self.sealed.input_digest,
             tuple(event.amendment for event in self.amendments),
             {s.id: s.pins for s in listed if s.pins and s.id not in self.removed},
+            held,
         )
 
     def amend(self, event: RoundAmended) -> None:

@@ -20,6 +20,7 @@ class RoundAnnounced(RoundEvent):
     closes_at: Instant | None = None
     time_zone: str | None = None
     min_choices: int = 0
+    is_follow_up: bool = False
 
 
 class RoundOpened(RoundEvent):
@@ -35,6 +36,7 @@ class RoundOpened(RoundEvent):
     pseudonym_key: Digest = Field(repr=False)
     time_zone: str | None = None
     min_choices: int = 0
+    held: dict[str, tuple[str, ...]] = Field(default_factory=dict, repr=False)
 
 
 class SecretsMade(RoundEvent):

@@ -31,6 +31,8 @@ class RoundStatus(Model):
     """What a retry asked for in place of the floor in the terms."""
     time_zone: str | None = None
     min_choices: int = 0
+    holders: int = 0
+    """In a follow-up round: the students who came with seats."""
     amendments: int = 0
     notifications: int = 0
     """How many notices of amendments there are for students."""
@@ -62,6 +64,7 @@ def status_of(round_: Round) -> RoundStatus:
         retried_floor=round_.retried_floor,
         time_zone=opened.time_zone,
         min_choices=opened.min_choices,
+        holders=len(opened.held),
         amendments=len(round_.amendments),
         notifications=sum(event.notified for event in round_.amendments),
         removed=len(round_.removed),

@@ -1,11 +1,13 @@
 """What a student sends, and the verdict that comes back."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from fairseat.audit.receipts import Receipt
 from fairseat.audit.terms import Millis
 from fairseat.events.base import RoundEvent, event_id
-from fairseat.market.model import CourseCount, Id, Preferences
+from fairseat.market.model import CourseCount, Id, Ids, Preferences
 
 
 class Sender(RoundEvent):
@@ -18,6 +20,9 @@ class Sender(RoundEvent):
         return event_id("verdict", self.round, self.student, self.id)
 
 
+Drops = Annotated[Ids, Field(description="In a follow-up round: held seats that the student gives up.")]
+
+
 class Submission(Sender):
     """A student's preferences. It replaces all that they sent before, so each revision needs a new id."""
 
@@ -25,12 +30,14 @@ class Submission(Sender):
     preferences: Preferences
     max_courses: CourseCount | None = None
     """A limit of the student's own, no higher than the registrar's."""
+    drops: Drops = ()
 
 
 class Withdrawal(Sender):
-    """A student wants no seats. They may submit again while the round is open."""
+    """A student wants no seats, or in a follow-up round no others than they hold. They may submit again."""
 
     type: Literal["withdrawal"] = "withdrawal"
+    drops: Drops = ()
 
 
 class Barrier(RoundEvent):

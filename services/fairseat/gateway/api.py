@@ -94,6 +94,8 @@ def add_routes(app: FastAPI, gateway: Gateway, token: str, previews: Previews) -
         round_ = await _round(gateway, round_id, suggest=True)
         if round_.state != State.OPEN:
             raise HTTPException(409, f"only an open round has a preview, and this one is {round_.state}.")
+        if round_.opened.held:
+            raise HTTPException(409, "a follow-up round has no preview.")
         try:
             return await previews.of(round_, int(seconds))
         except RoundError as error:

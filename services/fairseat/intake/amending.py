@@ -1,7 +1,7 @@
 """Decides what an amendment does to an open round: all of it, or nothing."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from pydantic import ValidationError
@@ -17,11 +17,12 @@ from fairseat.events.history import Round, State
 from fairseat.intake.notifying import notices_of
 from fairseat.market.eligibility import unmeetable
 from fairseat.market.errors import InputError, field_problems, quoted, unknown
+from fairseat.market.holdings import holdings_faults
 from fairseat.market.model import Section
 from fairseat.market.wishes import too_few_sections
 
 _PROBLEMS_SHOWN = 10
-_PSEUDONYM = re.compile(r'student "[0-9a-f]{32}"')
+_STUDENT = re.compile(r'student "(?:[^"\\]|\\.)*"')
 
 
 def amend(round_: Round, command: AmendRound, appended_at: int) -> list[Event]:
@@ -110,7 +111,7 @@ def _student_faults(round_: Round, command: AmendRound) -> Iterator[str]:
         "has sent nothing, and the round has no roster" if round_.roster is None else "is not on the roster"
     )
     for place, student in enumerate(command.remove_students, 1):
-        if student not in known and student not in round_.removed:
+        if student not in known and student not in round_.removed and student not in round_.opened.held:
             yield f"student {place} of the {len(command.remove_students)} to remove {cause}."
 
 
@@ -136,7 +137,18 @@ def _check_market(round_: Round, amended: RoundAmended) -> None:
         raise InputError(fault)
     if fault := next(unmeetable(amended.sections, trial.opened.roster), None):
         raise InputError(fault)
+    # By what students came with, since one who has dropped a seat may take it back until the close.
+    if held := trial.held:
+        staying = [student for student in trial.listed if student.id not in trial.removed]
+        if faults := holdings_faults(trial.opened.sections, staying, held):
+            raise _unnamed(faults)
     try:
         market_of(trial.input().sealed())
     except ValidationError as error:
-        raise InputError(*(_PSEUDONYM.sub("a student", p) for p in field_problems(error))) from None
+        raise _unnamed(field_problems(error)) from None
+    except InputError as error:
+        raise _unnamed(error.problems) from None
+
+
+def _unnamed(problems: Sequence[str]) -> InputError:
+    return InputError(*(_STUDENT.sub("a student", problem) for problem in problems[:_PROBLEMS_SHOWN]))

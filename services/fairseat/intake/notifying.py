@@ -20,7 +20,7 @@ def notices_of(round_: Round, amended: RoundAmended) -> Iterator[StudentNotified
     for_all, by_section = _for_everyone(round_, change), _for_each_section(change)
     students = round_.counted.keys() | removed
     if for_all:
-        students |= (round_.roster or {}).keys() - round_.removed
+        students |= {student.id for student in round_.listed} - round_.removed
     for student in sorted(students):
         counted = None if student in removed or not by_section else round_.counted.get(student)
         wants = None if counted is None else counted.accepted.entry.preferences

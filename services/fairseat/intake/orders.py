@@ -90,9 +90,11 @@ def _open(command: commands.OpenRound, appended_at: int, new_key: Callable[[], s
         roster=command.roster,
         max_courses=command.max_courses,
         time_limit=command.time_limit,
+        held={student: seats for student, seats in command.held.items() if seats},
         pseudonym_key=new_key(),
     )
     notice = lifecycle.RoundAnnounced(
+        is_follow_up=bool(opened.held),
         id=event_id("announced", name),
         round=name,
         terms=terms,

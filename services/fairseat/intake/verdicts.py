@@ -11,7 +11,8 @@ from fairseat.events.history import Counted, Round, State
 from fairseat.events.submissions import Sender, Submission, Verdict, Withdrawal
 from fairseat.market import limits
 from fairseat.market.errors import InputError, quoted
-from fairseat.market.model import Student
+from fairseat.market.holdings import default_limit, holding_fault
+from fairseat.market.model import Bundle, Student
 from fairseat.market.rules import preference_faults
 from fairseat.market.wishes import too_few_choices
 from fairseat.runtime.log import Record
@@ -44,6 +45,7 @@ def judge(
             raise InputError(f"there is no round {quoted(sent.round)}.")
         _check_time(round_, sent, record)
         student = _student(round_, sent)
+        held = _held(round_, student, sent) if round_.opened.held or sent.drops else ()
         if (secrets := round_.later.secrets) is None:
             raise InputError("the round's keys are missing from the topic `secrets`.")
     except InputError as error:
@@ -51,7 +53,7 @@ def judge(
     cancelled: tuple[str, ...] = ()
     if round_.cancelled and student.preferences is not None:
         cancelled = tuple(sorted(round_.cancelled.intersection(student.preferences.sections)))
-    accepted = _acceptance(round_, student, sent, record)
+    accepted = _acceptance(round_, student, held, sent, record)
     return Unsigned(sent, name, record, accepted, _signer(secrets.signing_key), cancelled)
 
 
@@ -108,14 +110,15 @@ def _student(round_: Round, sent: Submission | Withdrawal) -> Student:
         if sent.student not in round_.roster:
             raise InputError(f"the student {quoted(sent.student)} is not on the roster.")
         listed = round_.roster[sent.student]
-    elif sent.student not in round_.counted and len(round_.counted) + len(round_.removed) >= limits.STUDENTS:
+    elif sent.student not in round_.counted and _is_full(round_, sent.student):
         raise InputError(f"the round already has {limits.STUDENTS:,} students, which is the limit.")
     else:
         listed = Student(id=sent.student)
     if isinstance(sent, Withdrawal):
         return listed
 
-    student = listed.wanting(sent.preferences, round_.opened.max_courses)
+    limit = default_limit(listed, round_.opened.held.get(listed.id, ()), round_.opened.max_courses)
+    student = listed.wanting(sent.preferences, limit)
     if sent.max_courses is not None:
         if student.max_courses is not None and sent.max_courses > student.max_courses:
             raise InputError(
@@ -129,7 +132,26 @@ def _student(round_: Round, sent: Submission | Withdrawal) -> Student:
     return student
 
 
-def _acceptance(round_: Round, student: Student, sent: Sender, record: Record) -> Acceptance:
+def _is_full(round_: Round, student: str) -> bool:
+    """Holders are in the round already, whether or not they have sent anything."""
+    held, others = round_.opened.held, len(round_.counted) + len(round_.removed)
+    if student in held or others + len(held) < limits.STUDENTS:
+        return False
+    return len(held.keys() | round_.counted.keys() | round_.removed) >= limits.STUDENTS
+
+
+def _held(round_: Round, student: Student, sent: Submission | Withdrawal) -> Bundle:
+    """What the student came with, less what they drop."""
+    brought = round_.opened.held.get(student.id, ())
+    if unheld := [name for name in sent.drops if name not in brought]:
+        raise InputError(f"drops: the student does not hold {quoted(unheld[0])}.")
+    held = tuple([name for name in brought if name not in sent.drops])
+    if fault := holding_fault(round_.catalogue, student, held):
+        raise InputError(fault)
+    return held
+
+
+def _acceptance(round_: Round, student: Student, held: Bundle, sent: Sender, record: Record) -> Acceptance:
     identity = identity_of(round_.opened.pseudonym_key, round_.id, student.id)
     before = round_.counted.get(student.id)
     return Acceptance(
@@ -141,4 +163,5 @@ def _acceptance(round_: Round, student: Student, sent: Sender, record: Record) -
         entry=entry_of(student, identity, round_.catalogue),
         salt=identity.salt,
         blind=identity.blind,
+        held=held,
     )

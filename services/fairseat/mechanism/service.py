@@ -58,4 +58,6 @@ class _Solving:
 
 def solve_round(given: Input, time_limit: float, retried_floor: Floor | None) -> Solution:
     sealed = given.sealed()
-    return find_odds(market_of(sealed), sealed.terms, time_limit, retried_floor=retried_floor)
+    return find_odds(
+        market_of(sealed), sealed.terms, time_limit, retried_floor=retried_floor, held=sealed.held
+    )
