@@ -228,6 +228,8 @@ def test_a_round_follows_a_result_folder_from_files(tmp_path):
     assert fairseat("simulate", market, *given, "--draws", 1, "--out", draws).status == 0
     assert [row[1:] for row in rows(draws)] == rows(second / "allocation.csv")
     assert fairseat("allocate", market, "--after", first, "--out", second).status == 0
+    (second / "allocation.csv").write_text("student,section\nann,a\n")
+    assert "cannot be followed up" in fairseat("check", market, "--after", second).err
     assert "cannot have a floor" in fairseat("allocate", market, *given, "--out", second, "--floor", 0.1).err
 
 

@@ -18,7 +18,11 @@ def read_held(path: Path) -> Held:
         held = read_seats(path)
     else:
         try:
-            held = {student: seats for student, seats in read_result(path).timetables.items() if seats}
+            held = {
+                student: seats
+                for student, seats in read_result(path, "followed up").timetables.items()
+                if seats
+            }
         except RoundError as error:
             raise InputError(f"{error} To use seats that you have edited, give the file.") from None
     if not held:

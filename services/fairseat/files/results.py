@@ -87,7 +87,7 @@ def _places(
             yield section, place, names[pseudonym]
 
 
-def read_result(folder: Path) -> Result:
+def read_result(folder: Path, use: str = "exported") -> Result:
     """The round in a result folder.
 
     Raises InputError if it is not such a folder, and RoundError if its files disagree with its audit record
@@ -107,7 +107,7 @@ def read_result(folder: Path) -> Result:
         _check_report(record, folder / "report.json")
         return Result.of(record, _check_csv(record, folder, _tables_in(folder)))
     except InputError as error:
-        raise RoundError(f"{folder} cannot be exported: {error.problems[0].rstrip('.')}.") from None
+        raise RoundError(f"{folder} cannot be {use}: {error.problems[0].rstrip('.')}.") from None
 
 
 def _intact_record(text: bytes) -> Record:
