@@ -1,6 +1,6 @@
 """Prints how far `strict` moves students' odds, and what a student gains by a false report.
 
-The same market, options and seed give the same figures. docs/mechanisms.md explains them.
+The same market, options and seed give the same figures. docs/choosing.md explains them.
 """
 
 import argparse
