@@ -86,7 +86,6 @@ def test_one_bad_row_gives_one_message_with_its_file_row_and_cause(tmp_path, kin
         ("courses", FILES["courses"].replace("007,,,5,0.5,,,", "007,,,5"), "the row has 4 cells"),
         ("courses", FILES["courses"].replace("007,,,5", "007,,,five"), "not a number"),
         ("students", FILES["students"].replace("max_courses", "max_course"), 'looks like "max_courses"'),
-        ("students", FILES["students"].replace("major", "priority"), "not supported in this version"),
         ("students", "001\ns2\nstudent\ns3\ns4\n", "above the header in row 3"),
         ("ratings", "001,007,3\n", "there is no header"),
         ("ratings", "001,007,3\nstudent,section,rating\n001,FR201,1\n", "above the header in row 2"),

@@ -9,9 +9,12 @@ from fairseat.mechanisms.nps import nps
 from tests.markets import market_of, small_market, utilities, worth_of
 
 
-def reference(market, held_back=0):
-    """The eating rule in exact fractions, over listed timetables, for preferences with no ties."""
-    left = {s.id: Fraction(max(s.capacity - held_back, 0)) for s in market.sections}
+def reference(market, held_back=0, left=None):
+    """The eating rule in exact fractions, over listed timetables, for preferences with no ties.
+
+    It eats from `left`, if that is given.
+    """
+    left = left or {s.id: Fraction(max(s.capacity - held_back, 0)) for s in market.sections}
     utility = {student.id: utilities(market, student) for student in market.students}
     eaten = {student: Counter() for student in utility}
     now = Fraction(0)

@@ -17,6 +17,7 @@ from fairseat.audit.report import (
 )
 from fairseat.audit.seeds import what_it_proves
 from fairseat.audit.solving import certificate_of
+from fairseat.audit.tiers import how_tiers_did
 from fairseat.lottery.draw import Allocation
 from fairseat.lottery.waitlists import Waitlists
 from fairseat.market.kernel import Flags, Floats
@@ -93,6 +94,7 @@ def report_on(
         amendments=tuple(amendment.change for amendment in record.amendments),
         rules=_rules_applied(market, only_pinned=int((is_pinned & ~wanting).sum())),
         below_min_size=tuple(row.section for row in sections if row.too_small),
+        tiers=how_tiers_did(market, odds, after.share, solution.proof),
         timings={"solve": solution.seconds, "draw": draw_seconds},
         sections=sections,
     )

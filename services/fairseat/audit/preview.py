@@ -140,8 +140,11 @@ def _named_by(student: Student) -> set[str]:
 
 
 def _bounds(market: Market, base: _Solved) -> dict[str, float]:
-    """The certificate still holds with one more seat, and its bound then rises by that seat's price."""
-    if (proof := base.odds.certificate) is None or not base.is_exact:
+    """The certificate still holds with one more seat, and its bound then rises by that seat's price.
+
+    That is not so for tiers, each of whose certificates rests on the odds of those before it.
+    """
+    if (proof := base.odds.certificate) is None or proof.tiers or not base.is_exact:
         return {}
     slack = max(proof.bound - proof.share, 0.0)
     return {

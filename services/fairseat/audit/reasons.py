@@ -8,6 +8,7 @@ import numpy as np
 from fairseat.audit.amendments import cancelled_by, removed_by
 from fairseat.audit.outcome import Cause, Outcome
 from fairseat.audit.record import Record
+from fairseat.audit.tiers import last_tiers
 from fairseat.lottery.draw import Allocation
 from fairseat.lottery.floor import worths
 from fairseat.lottery.follow_up import Split
@@ -33,7 +34,7 @@ def causes_of(market: Market, odds: Odds, allocation: Allocation, record: Record
     shut |= dict.fromkeys(cancelled_by(record.amendments), "cancelled")
     all_held = {s.id for s in Split(market.seating, record.held).sections if record.held and not s.capacity}
 
-    found = {}
+    found, last_tier = {}, last_tiers(market, allocation.timetables)
     rows = zip(market.students, got, values.type_of.tolist(), is_short.tolist(), strict=True)
     for student, timetable, kind, falls_short in rows:
         causes, lottery, drawn = [], odds.lotteries[student.id], allocation.drawn[student.id]
@@ -50,6 +51,8 @@ def causes_of(market: Market, odds: Odds, allocation: Allocation, record: Record
                 chance = math.fsum([p for bundle, p in lottery.items() if is_in(bundle)])
                 code = "unseated" if is_in(drawn) else "lost-draw" if chance else "no-chance"
                 code = "held" if code == "no-chance" and pool(section) in all_held else code
+                if code == "no-chance" and last_tier.get(pool(section), math.inf) < values.tier[kind]:
+                    code = "priority"
                 causes.append(Cause(section, code, chance))
         causes += _out_of_reach(market, student, timetable, shut)
         if causes:

@@ -57,14 +57,21 @@ class PublishedOdds(Model):
         return digest("odds", plain(self))
 
 
-class Proof(Model):
-    """OPT's dual certificate. A type of student goes by its first pseudonym."""
+class Duals(Model):
+    """Dual values, and the bound that they prove. A type of student goes by its first pseudonym."""
 
     prices: dict[str, NotNegative]
     envies: tuple[tuple[str, str, NotNegative], ...]
     """Envier, envied and multiplier."""
     bound: float
     share: float
+
+
+class Proof(Duals):
+    """OPT's dual certificate."""
+
+    tiers: tuple[Duals, ...] = ()
+    """With priorities, the proof is here: one for each tier in which somebody wants a timetable."""
 
 
 class Private(Model):

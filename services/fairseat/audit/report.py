@@ -44,7 +44,10 @@ class OverAllocation(Model):
 class Optimality(Model):
     weighted_share: float
     bound: float
-    """No feasible, envy-free odds that keep the floor have a higher weighted share."""
+    """No feasible, envy-free odds that keep the floor have a higher weighted share.
+
+    With tiers, it is the weighted mean of their bounds, and the gap is the greatest of theirs.
+    """
     gap: float
     optimal: bool
 
@@ -57,6 +60,20 @@ class FloorKept(Model):
     """No timetable in the odds has a lower share."""
     students_below: int
     """The capacity policy left them with less than `in_odds`."""
+
+
+class Tier(Model):
+    """The students of one priority who want a timetable."""
+
+    priority: int | None
+    """1 is served first, and none last."""
+    students: int
+    share: float
+    """The mean of what they could expect from their odds."""
+    drawn_share: float
+    students_with_nothing: int
+    gap: float | None = None
+    """Under OPT, the most that their weighted share can be below the best that the earlier tiers leave."""
 
 
 class FollowedUp(Model):
@@ -132,6 +149,8 @@ class Report(Model):
     rules: RulesApplied = RulesApplied()
     below_min_size: tuple[str, ...] = ()
     """The sections that ended with fewer students than their `min_size`."""
+    tiers: tuple[Tier, ...] = ()
+    """In the order served, if students differ in priority. Envy of an earlier tier is then not counted."""
     follow_up: FollowedUp | None = None
     reading: dict[str, int] = Field(default_factory=dict)
     """For a round that was run from files: how much of each kind the reader set aside or repaired."""

@@ -2,9 +2,10 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 from fairseat.audit import promises
-from fairseat.audit.record import Proof
+from fairseat.audit.record import Duals, Proof
 from fairseat.audit.terms import Floor, Mechanism
 from fairseat.market.errors import InputError, RoundError, quoted
 from fairseat.market.market import Market
@@ -71,16 +72,22 @@ def proof_of(market: Market, certificate: Certificate) -> Proof:
     first: dict[int, str] = {}
     for student, kind in zip(market.students, market.valuations.type_of.tolist(), strict=True):
         first.setdefault(kind, student.id)
-    envies = tuple((first[envier], first[envied], weight) for envier, envied, weight in certificate.envies)
-    return Proof(
-        prices=dict(certificate.prices), envies=envies, bound=certificate.bound, share=certificate.share
-    )
+
+    def named(part: Certificate) -> Duals:
+        envies = tuple((first[envier], first[envied], weight) for envier, envied, weight in part.envies)
+        return Duals(prices=dict(part.prices), envies=envies, bound=part.bound, share=part.share)
+
+    return Proof(**dict(named(certificate)), tiers=tuple(map(named, certificate.tiers)))
 
 
 def certificate_of(market: Market, proof: Proof) -> Certificate:
     kinds = dict(zip((s.id for s in market.students), market.valuations.type_of.tolist(), strict=True))
-    for name in (name for envier, envied, _ in proof.envies for name in (envier, envied)):
-        if name not in kinds:
-            raise InputError(f"the proof names {quoted(name)}, who is not in the round")
-    envies = tuple((kinds[envier], kinds[envied], weight) for envier, envied, weight in proof.envies)
-    return Certificate(proof.prices, envies, proof.bound, proof.share)
+
+    def numbered(part: Duals) -> Certificate:
+        for name in (name for envier, envied, _ in part.envies for name in (envier, envied)):
+            if name not in kinds:
+                raise InputError(f"the proof names {quoted(name)}, who is not in the round")
+        envies = tuple((kinds[envier], kinds[envied], weight) for envier, envied, weight in part.envies)
+        return Certificate(part.prices, envies, part.bound, part.share)
+
+    return replace(numbered(proof), tiers=tuple(map(numbered, proof.tiers)))

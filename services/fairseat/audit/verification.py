@@ -17,6 +17,7 @@ from fairseat.audit.record import VERSION, Private, Record, document_digest
 from fairseat.audit.seeds import Secret, entropy_fault, seed_of, what_it_proves
 from fairseat.audit.solving import certificate_of, chosen
 from fairseat.audit.strict_json import read_json
+from fairseat.audit.tiers import tiers_bound
 from fairseat.lottery import walk
 from fairseat.lottery.draw import Allocation
 from fairseat.lottery.follow_up import FollowUp, Split, drum_of
@@ -287,7 +288,8 @@ class _PrivateChecks:
         _refuse(promises.envy(self.contest[0], self.standing, excused))
         but = f", but perhaps for {len(excused)} whose search was cut short" if excused else ""
         but += ", where a held seat counts only for its section's holders" if self.record.held else ""
-        return f"no student prefers another's odds{but}"
+        among = " in their own or a later tier" if len(self.market.valuations.priorities) > 1 else ""
+        return f"no student prefers another's odds{among}{but}"
 
     def mechanism(self) -> str:
         terms, market = self.record.terms, self.contest[0]
@@ -312,12 +314,17 @@ class _PrivateChecks:
         wanting = values.wants_any[values.type_of].tolist()
         weights = [s.weight if wants else 0.0 for s, wants in zip(market.students, wanting, strict=True)]
         share = math.fsum(self.standing.share * weights) / (math.fsum(weights) or 1)
-        bound = proven_bound(market, stated, self.odds.reserved, self.odds.floor)
+        if len(values.contending_tiers) > 1:
+            bound = tiers_bound(market, self.contest[1], stated)
+        else:
+            _require(not stated.tiers, "the certificate has tiers, and the round has none")
+            bound = proven_bound(market, stated, self.odds.reserved, self.odds.floor)
         _require(abs(share - stated.share) <= promises.TOLERANCE, f"the odds give a share of {share:.7f}")
         # A search that once ran out of steps may now end, and so prove more than was stated.
         _require(bound <= stated.bound + promises.TOLERANCE, f"the certificate proves only {bound:.7f}")
         verdict = "optimal" if stated.optimal else "NOT proven optimal"
         verdict += " under the floor" if self.odds.floor else ""
+        verdict += " for each tier in turn" if stated.tiers else ""
         return f"OPT's odds are {verdict}: their share of {share:.6f} has a proven gap of {stated.gap:.1e}"
 
     def walk(self) -> str:

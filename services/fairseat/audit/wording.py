@@ -26,6 +26,7 @@ _MISSED = {
     "lost-draw": "You had {chance} of {name}, and drew an outcome without it. {demand}",
     "unseated": "You drew {name}, but {mover}. {demand}",
     "no-chance": "Your odds had no chance of {name}. {demand}{method}",
+    "priority": "{name} was filled by students whose priority comes before yours.",
     "held": "Other students held all the seats in {name}, and no trade or freed seat came to you.",
 }
 _OPT = " OPT looks for the fair odds that give all students together the most, and not for each one's best."

@@ -27,11 +27,13 @@ _LEGEND = (
     "Envy is the most share that anyone would gain from another's odds (before the draw) or seats (after). "
     "Time is for the odds and one draw."
 )
+_TIERS = " Every row serves priority 1 first, and envy of an earlier tier is not counted."
 
 
 def as_text(market: Market, settings: Settings, rows: Sequence[Result | Failure]) -> str:
     results = [row for row in rows if isinstance(row, Result)]
-    notes = [_LEGEND, *(f"{row.name}: {row.note}" for row in results if row.note)]
+    legend = _LEGEND + _TIERS * (len(market.valuations.priorities) > 1)
+    notes = [legend, *(f"{row.name}: {row.note}" for row in results if row.note)]
     heading = _wrapped(_heading(market, settings, results))
     return "\n".join([heading, "", *_table(rows, settings.capacity), "", *map(_wrapped, notes)])
 

@@ -123,6 +123,9 @@ def check(
         f"{count(len(market.students), 'student')}: "
         f"{', '.join(f'{number:,} with {language}' for language, number in languages.most_common())}."
     )
+    if len(tiers := Counter(student.priority for student in market.students)) > 1:
+        turns = (f"{p or 'none'} ({count(tiers[p], 'student')})" for p in market.valuations.priorities)
+        say(f"The lowest priority number is served first: {', then '.join(turns)}.")
 
 
 @contextmanager

@@ -28,6 +28,11 @@ def summary(report: Report, folder: Path, below_floor: Sequence[str] = ()) -> st
         ("Odds", _odds(report)),
         ("Sections", _sections(report)),
     ]
+    if report.tiers:
+        shares = ", then ".join(
+            f"{tier.priority or 'none'} ({tier.drawn_share:.0%})" for tier in report.tiers
+        )
+        findings.insert(2, ("Priorities", f"served first {shares}; envy of earlier tiers is not counted"))
     if report.floor is not None:
         findings.insert(2, ("Floor", _floor(report.floor, below_floor)))
     if (held := report.follow_up) is not None:

@@ -172,8 +172,8 @@ def _roster(table: Table | None, problems: Problems) -> Listing[Student]:
         "max_courses": numbers(table, "max_courses", _COURSE_COUNT, problems, required=False),
         "max_credits": numbers(table, "max_credits", _CREDITS, problems, required=False),
         "weight": numbers(table, "weight", _WEIGHT, problems, required=False),
+        "priority": _priorities(table, problems),
     }
-    _refuse_priorities(table, problems)
     attributes = {}
     for column in sorted(table.columns.keys() - STUDENTS.known):
         if len(column) > limits.TEXT_LENGTH:
@@ -209,17 +209,25 @@ def _distinct(
         problems.add(f"{table.name}: there are {len(first):,} {kind}s, and the limit is {most:,}.")
 
 
-def _refuse_priorities(table: Table, problems: Problems) -> None:
-    if "priority" not in table.columns:
-        return
-    levels = [re.sub(r"(?<=\d)[.,]0+$", "", cell.casefold()) for cell in table["priority"]]
-    for row, level in zip(table.rows, levels, strict=True):
-        if level != levels[0]:
-            problems.add(
-                f"{table.name}, row {row}: the priority differs from that in row {table.rows[0]}, and "
-                "priorities are not supported in this version. Remove the column to treat students alike."
+def _priorities(table: Table, problems: Problems) -> Sequence[int | None]:
+    """A column that says the same of everyone sets nobody apart, whatever it says."""
+
+    def plain(cell: str) -> str:
+        return re.sub(r"(?<=\d)[.,]0+$", "", cell.casefold())
+
+    def parse(cell: str) -> int | None:
+        if cell and not (
+            re.fullmatch("[0-9]{1,9}", plain(cell)) and 1 <= int(plain(cell)) <= limits.PRIORITY
+        ):
+            raise ValueError(
+                f"the priority {quoted(cell)} is not a whole number from 1 to {limits.PRIORITY}. "
+                "Write 1 for those who are served first and 2 for the next. An empty cell is served last."
             )
-            return
+        return int(plain(cell)) if cell else None
+
+    if "priority" not in table.columns or len(set(map(plain, table["priority"]))) < 2:
+        return [None] * len(table.rows)
+    return table.parse("priority", parse, problems)
 
 
 def _require_credits(courses: Table, problems: Problems) -> None:

@@ -254,6 +254,7 @@ def _student_row(student: Student) -> Row:
         "student": student.id,
         "max_courses": student.max_courses,
         "max_credits": student.max_credits,
+        "priority": student.priority,
         "weight": None if student.weight == 1 else student.weight,
         **student.attributes,
     }

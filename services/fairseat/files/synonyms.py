@@ -55,6 +55,7 @@ SYNONYMS: Mapping[str, Tiers] = {
     ),
     "max_courses": _tiers("maximumcourses courselimit maxclasses maxsections"),
     "max_credits": _tiers("maximumcredits creditlimit maxunits maxcredithours"),
+    "priority": _tiers("prioritytier prioritygroup prioritylevel registrationpriority"),
     "rating": _tiers("ratings score points utility interest stars"),
     "rank": _tiers("ranking order position choicenumber choicerank preferencerank preferenceorder"),
     "bundle": _tiers("sections timetable schedule package"),

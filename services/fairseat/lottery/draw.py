@@ -9,6 +9,7 @@ import numpy as np
 from fairseat.lottery import stream
 from fairseat.lottery.floor import below, lift
 from fairseat.lottery.repair import clear, fill
+from fairseat.lottery.tiers import seat_by_tier
 from fairseat.lottery.walk import VERSION, Walk
 from fairseat.market.errors import InputError, RoundError, quoted
 from fairseat.market.kernel import Ints
@@ -90,11 +91,15 @@ class Drum:
         values = self._market.valuations
         before = walk.seats(won, max(walk.k, values.k))
         after, order = before.copy(), stream.shuffled(seed, "repair", len(before))
-        clear(values, after, order, self._ceiling, floor)
-        if floor:
-            lift(values, after, order, self._ceiling, floor, self._lotteries)
-        if fills:
-            fill(values, after, order)
+        # A floor, and the promise of `reserve` that nobody loses what they drew, come before priorities.
+        if len(values.priorities) > 1 and not floor and self._policy is not Capacity.RESERVE:
+            seat_by_tier(values, after, order, self._ceiling, fills=fills)
+        else:
+            clear(values, after, order, self._ceiling, floor)
+            if floor:
+                lift(values, after, values.in_turn(order), self._ceiling, floor, self._lotteries)
+            if fills:
+                fill(values, after, order)
         first_choices = first_choices and self._policy is Capacity.RESERVE and self._give_favourites(after)
         if not self._fits(after):
             raise RoundError("the draw failed its own check: a section is overfull after the repair")

@@ -37,7 +37,7 @@ def exchanged(
     width = max([values.k, *map(len, held.values()), *map(len, won.values())])
     rows, prizes = (_rows(values, [given.get(name, ()) for name in names], width) for given in (held, won))
     _take_if_better(values.tables, new_scratch(), seats_of(values, rows), prizes)
-    order = stream.shuffled(seed, "exchange", len(names))
+    order = values.in_turn(stream.shuffled(seed, "exchange", len(names)))
     while True:
         fill(values, rows, order)
         if not (trades := list(_in_cycles(_offers(values, rows, order)))):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairseat.lottery.floor import CLEARLY, least_worth
-from fairseat.market.kernel import Flags, Ints, inner, kernel
+from fairseat.market.kernel import Flags, Floats, Ints, inner, kernel
 from fairseat.market.search import Scratch, best_open, new_scratch
 from fairseat.market.tables import Tables
 from fairseat.market.valuations import Valuations
@@ -13,7 +13,7 @@ from fairseat.market.valuations import Valuations
 _STRANDED = 2.0
 """Added to the loss of a student who would be left with nothing. No other loss is as large."""
 _SUNK = 4.0
-"""Likewise, for a student who would be left below the floor."""
+"""Likewise, for a student who would be left below the floor. It is also the step from tier to tier."""
 
 
 class Seats(NamedTuple):
@@ -35,11 +35,15 @@ class _Crowd(NamedTuple):
     start: Ints
     """Section s has holder[start[s]] up to holder[start[s + 1]], in order of turn."""
     holder: Ints
+    shield: Floats
+    """By type: what is added to its loss, so that a later tier moves first."""
+    sunk: float
 
 
 def clear(values: Valuations, held: Ints, order: Ints, ceiling: Ints, floor: float) -> None:
     """While a section is over its ceiling, move the holder who loses least, of those who keep the floor.
 
+    Among those, the latest tier comes first.
     `held` has a row of sections for each student, padded with -1, and is changed. `order` settles ties.
     """
     seats = seats_of(values, held)
@@ -48,16 +52,28 @@ def clear(values: Valuations, held: Ints, order: Ints, ceiling: Ints, floor: flo
     turn, place = np.nonzero((in_turn >= 0) & (seats.empty < fewest_empty)[in_turn])
     sections = in_turn[turn, place]
     by_section = np.argsort(sections, kind="stable")
-    crowd = _Crowd(
-        np.searchsorted(sections[by_section], np.arange(len(ceiling) + 1)), order[turn[by_section]]
-    )
+    start, tiers = np.searchsorted(sections[by_section], np.arange(len(ceiling) + 1)), len(values.priorities)
+    shield = (_SUNK * (tiers - 1 - values.tier)).astype(np.float64)
+    crowd = _Crowd(start, order[turn[by_section]], shield, _SUNK * tiers)
     _clear(values.tables, new_scratch(), seats, crowd, fewest_empty, least_worth(floor))
 
 
 def fill(values: Valuations, held: Ints, order: Ints) -> None:
-    """Offer the empty seats, in this order, until nobody can do better with them. `held` is changed."""
+    """Offer the empty seats, in this order, until nobody can do better with them. `held` is changed.
+
+    A tier is asked only when those before it can do no better.
+    """
     opened, asked = np.ones(len(values.capacity), np.int64), np.zeros(len(held), np.int64)
-    _fill(values.tables, new_scratch(), seats_of(values, held), order, opened, asked)
+    work, seats, tiers, turn, clock = new_scratch(), seats_of(values, held), by_tier(values, order), 0, 1
+    while turn < len(tiers):
+        before, clock = clock, _fill(values.tables, work, seats, tiers[turn], opened, asked, clock)
+        turn = 0 if turn and clock > before else turn + 1
+
+
+def by_tier(values: Valuations, order: Ints) -> list[Ints]:
+    """The students of each tier that has any of these, in their order."""
+    tier = values.tier[values.type_of[order]]
+    return [order[tier == each] for each in np.flatnonzero(np.bincount(tier))]
 
 
 def seats_of(values: Valuations, held: Ints) -> Seats:
@@ -120,8 +136,7 @@ def _clear(
                     if held[student, place] == section:
                         size, value = _search(tables, work, seats, student, section)
                         loss = _worth(tables, work, seats, student) - value + (0.0 if size else _STRANDED)
-                        if value < enough:
-                            loss += _SUNK
+                        loss += crowd.shield[seats.kind[student]] + (crowd.sunk if value < enough else 0.0)
                         if loss < least - CLEARLY:
                             mover, least = student, loss
             _reseat(seats, mover, work.found, _search(tables, work, seats, mover, section)[0])
@@ -163,9 +178,14 @@ def gains(tables: Tables, seats: Seats, student: int, found: Ints, size: int) ->
 
 
 @kernel
-def _fill(tables: Tables, work: Scratch, seats: Seats, order: Ints, opened: Ints, asked: Ints) -> None:
-    """A student is asked again only when a section that they want has opened since they were last asked."""
-    clock, before = 1, 0
+def _fill(
+    tables: Tables, work: Scratch, seats: Seats, order: Ints, opened: Ints, asked: Ints, clock: int
+) -> int:
+    """A student is asked again only when a section that they want has opened since they were last asked.
+
+    The clock counts the changes, and is returned.
+    """
+    before = 0
     while clock > before:
         before = clock
         for student in order:
@@ -187,3 +207,4 @@ def _fill(tables: Tables, work: Scratch, seats: Seats, order: Ints, opened: Ints
                         opened[section] = clock
                 _reseat(seats, student, work.found, size)
             asked[student] = clock
+    return clock

@@ -23,10 +23,10 @@ def random_orders(seed: bytes, students: int, count: int) -> Ints:
 def serial_dictatorship(values: Valuations, orders: Ints) -> Ints:
     """For each order and each student, the sections that they take, padded with -1.
 
-    Of equally good sections a student takes the less contested, as under NPS.
+    Of equally good sections a student takes the less contested, as under NPS. Earlier tiers go first.
     """
     held = np.full((*orders.shape, values.k), -1, np.int64)
-    _take_turns(values.tables, new_scratch(), values.type_of, values.capacity, orders, held)
+    _take_turns(values.tables, new_scratch(), values.type_of, values.capacity, values.in_turn(orders), held)
     return held
 
 

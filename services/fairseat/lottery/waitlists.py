@@ -30,11 +30,12 @@ def waitlists(market: Market, timetables: Mapping[str, Bundle], seed: bytes) -> 
     places = np.zeros((int(entries[values.type_of].sum()), 2), np.int64)
     count = _find(tables, new_scratch(), seats_of(values, held), places)
 
-    waiting: defaultdict[str, list[tuple[bytes, str]]] = defaultdict(list)
+    waiting: defaultdict[str, list[tuple[int, bytes, str]]] = defaultdict(list)
+    tiers = values.tier[values.type_of].tolist()
     for number, section in places[:count].tolist():
         student_id, section_id = market.students[number].id, values.section_ids[section]
-        waiting[section_id].append((ticket(seed, section_id, student_id), student_id))
-    return {section: tuple(name for _, name in sorted(waiting[section])) for section in sorted(waiting)}
+        waiting[section_id].append((tiers[number], ticket(seed, section_id, student_id), student_id))
+    return {section: tuple(name for *_, name in sorted(waiting[section])) for section in sorted(waiting)}
 
 
 def places_in(lists: Waitlists) -> dict[str, dict[str, int]]:

@@ -18,6 +18,8 @@ LARGEST_VALUE = 1e12
 LARGEST_RANK = 1_000_000
 SMALLEST_WEIGHT = 1e-3
 LARGEST_WEIGHT = 1e3
+PRIORITY = 50
+"""The greatest number, and so the last to be served."""
 CREDITS = 1_000
 SEARCH_STEPS = 4_000_000
 """The work of one search for one student's best timetable. Past it, the best found so far stands."""

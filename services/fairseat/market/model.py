@@ -258,6 +258,8 @@ class Student(Model):
     max_credits: Credits | None = None
     weight: Annotated[float, Field(ge=limits.SMALLEST_WEIGHT, le=limits.LARGEST_WEIGHT)] = 1.0
     """How much the student's share counts in OPT's objective."""
+    priority: Annotated[int, Field(ge=1, le=limits.PRIORITY)] | None = None
+    """Priority 1 is served first, then 2, and so on. Students who have none are served last."""
     attributes: dict[Text, Text] = Field(default_factory=dict)
     preferences: Preferences | None = None
     taken: Ids = ()

@@ -28,6 +28,10 @@ class Valuations:
         first_met = [met.setdefault(taste, len(met)) for taste in tastes_of(students, sections)]
         self.tastes = sorted(met)
         self.type_of: Ints = np.argsort([met[taste] for taste in self.tastes]).astype(np.int64)[first_met]
+        self.priorities = tuple(sorted({s.priority for s in students}, key=lambda p: p or math.inf))
+        """Of each tier, the first to be served first."""
+        self.tier: Ints = self._split_by_tier(students)
+        """By type: its place in `priorities`."""
         self.count: Ints = np.bincount(self.type_of, minlength=len(self.tastes)).astype(np.int64)
         """The students of each type."""
 
@@ -41,6 +45,25 @@ class Valuations:
         self.tables.rated_value[:] /= np.repeat(best, np.diff(self.tables.rated_start))
         self.wants_any: Flags = best > 0
         """Whether there is any timetable that the type wants."""
+
+    def _split_by_tier(self, students: Sequence[Student]) -> Ints:
+        """Students with one taste are a type in each of their tiers."""
+        if (tiers := len(self.priorities)) < 2:
+            return np.zeros(len(self.tastes), np.int64)
+        tier = np.array([self.priorities.index(student.priority) for student in students], np.int64)
+        keys, self.type_of = np.unique(self.type_of * tiers + tier, return_inverse=True)
+        self.tastes = [self.tastes[n] for n in (keys // tiers).tolist()]
+        return keys % tiers
+
+    @property
+    def contending_tiers(self) -> list[int]:
+        """In order, the tiers in which somebody wants a timetable."""
+        return np.flatnonzero(np.bincount(self.tier[self.wants_any])).tolist()
+
+    def in_turn(self, orders: Ints) -> Ints:
+        """Each order of students, with the earlier tiers moved to the front."""
+        places = np.argsort(self.tier[self.type_of[orders]], axis=-1, kind="stable")
+        return np.take_along_axis(orders, places, axis=-1)
 
     def numbers(self, bundle: Iterable[str]) -> tuple[int, ...]:
         return tuple(self.section_number[section] for section in bundle)

@@ -1,4 +1,7 @@
-"""Who prefers whose lottery. Rivals are found through shared sections, never by trying every pair."""
+"""Who prefers whose lottery. Rivals are found through shared sections, never by trying every pair.
+
+Envy counts only towards one's own tier and those that are served later.
+"""
 
 from collections.abc import Mapping
 from itertools import chain
@@ -25,7 +28,7 @@ class Standing(NamedTuple):
     share: Floats
     """The expected value of their own lottery."""
     envy: Floats
-    """How much more the best of the others' lotteries is worth to them, or 0."""
+    """How much more the best lottery in their own or a later tier is worth to them, or 0."""
 
 
 class Lotteries(NamedTuple):
@@ -47,6 +50,8 @@ class Holders(NamedTuple):
     chance: Floats
     heaviest: float
     """No lottery's probabilities have a greater sum."""
+    tier: Ints
+    """By lottery."""
 
 
 class Worst(NamedTuple):
@@ -77,7 +82,9 @@ def measure(market: Market, lotteries: Mapping[str, Lottery]) -> Standing:
     share = expected(values, flat, values.type_of, held)
     least = np.full(len(values.tastes), np.inf)
     np.minimum.at(least, values.type_of, share)
-    felt, _ = worst_envies(values, flat, least, felt=1, drawn=0, above=0.0)
+    tiers = np.zeros(len(numbers), np.int64)
+    np.maximum.at(tiers, held, values.tier[values.type_of])
+    felt, _ = worst_envies(values, flat, least, felt=1, drawn=0, above=0.0, tiers=tiers)
     rival = felt.rival[values.type_of, 0]
     best = expected(values, flat, values.type_of, np.where(rival < 0, held, rival))
     return Standing(share, np.maximum(best - share, 0.0))
@@ -91,23 +98,33 @@ def expected(values: Valuations, lotteries: Lotteries, kinds: Ints, held: Ints) 
 
 
 def worst_envies(
-    values: Valuations, lotteries: Lotteries, own: Floats, *, felt: int, drawn: int, above: float
+    values: Valuations,
+    lotteries: Lotteries,
+    own: Floats,
+    *,
+    felt: int,
+    drawn: int,
+    above: float,
+    tiers: Ints | None = None,
 ) -> tuple[Worst, Worst]:
     """The `felt` lotteries that each type envies most, and the `drawn` types that most envy each lottery.
 
     Envy is what a lottery is worth to type t beyond own[t]. Only envy of more than `above` counts.
+    `tiers` has the last tier that holds each lottery. Without it, lottery j is type j's.
     """
     sections, count = len(values.capacity), len(lotteries.start) - 1
     by_type, by_lottery = (
         Worst(np.full(shape, -1, np.int64), np.full(shape, float(above)))
         for shape in ((len(own), felt), (count, drawn))
     )
-    holders = _holders(lotteries, sections)
-    _scan(values.tables, new_scratch(), lotteries, holders, own, float(above), by_type, by_lottery)
+    holders = _holders(lotteries, sections, values.tier if tiers is None else tiers)
+    _scan(
+        values.tables, new_scratch(), lotteries, holders, values.tier, own, float(above), by_type, by_lottery
+    )
     return by_type, by_lottery
 
 
-def _holders(lotteries: Lotteries, sections: int) -> Holders:
+def _holders(lotteries: Lotteries, sections: int, tiers: Ints) -> Holders:
     count, sizes = len(lotteries.start) - 1, np.diff(lotteries.member_start)
     owner, probability = np.repeat(np.arange(count), np.diff(lotteries.start)), lotteries.probability.clip(0)
     # With a key of 16 bits, a stable sort takes linear time.
@@ -119,6 +136,7 @@ def _holders(lotteries: Lotteries, sections: int) -> Holders:
         owner[bundle[first]].astype(np.uint32),
         np.add.reduceat(probability[bundle], first),
         float(np.bincount(owner, probability).max(initial=1.0)),
+        tiers,
     )
 
 
@@ -212,6 +230,7 @@ def _scan(
     work: Scratch,
     lotteries: Lotteries,
     holders: Holders,
+    tier: Ints,
     own: Floats,
     above: float,
     felt: Worst,
@@ -226,7 +245,12 @@ def _scan(
     wanted, ceiling = np.zeros(sections, np.int64), np.zeros(sections)
     is_open = np.zeros(sections, np.bool_)
     met, beyond = np.zeros(count, np.int64), np.zeros(count)
+    last = 0
+    for entry in range(len(holder)):
+        last = max(last, holders.tier[holder[entry]])
     for kind in range(len(own)):
+        if tier[kind] > last:
+            continue
         size, courses, rivals = _ceilings(tables, kind, wanted, ceiling), tables.max_courses[kind], 0
         mine = max(own[kind] + above, 0.0)
         base, enough = _SKIPPED * mine / (max(courses, 1) * heaviest), (1 - _SKIPPED) * mine
@@ -243,6 +267,8 @@ def _scan(
                         rivals += 1
         for n in range(rivals):
             j = met[n]
+            if holders.tier[j] < tier[kind]:
+                continue
             need = min(felt.envy[kind, -1], drawn.envy[j, -1] if drawn.envy.shape[1] else np.inf) + own[kind]
             if beyond[j] + _SKIPPED * mine > need and _at_most(lotteries, ceiling, courses, j) > need:
                 envy = _expected(tables, work, lotteries, is_open, kind, j) - own[kind]

@@ -16,6 +16,8 @@ from fairseat.mechanisms.odds import Lottery, Odds, completed, reserved_seats
 
 _INSTANT = 1e-12
 """Sections that run out this close together run out at once."""
+CRUMB = 1e-7
+"""Less than this of a seat is not left over for the next tier."""
 _WORD = 32
 """The flags that share one integer."""
 _ROW = limits.COURSES_PER_STUDENT
@@ -56,6 +58,7 @@ def nps(market: Market, *, capacity: Capacity = Capacity.STRICT) -> Odds:
     For one unit of time, every student eats their best timetable among the sections that still have
     seats, all at the same speed. What they ate of a timetable is their chance of it (Nguyen, Peivandi and
     Vohra 2014, section 4.1). Of equally good sections a student takes the less contested.
+    With priorities, each tier eats for its own unit of time, from what those before it left.
 
     `capacity` matters only when it is `reserve`, which holds back k - 1 seats of each section.
 
@@ -82,24 +85,39 @@ def _lotteries(values: Valuations, meals: Meals) -> list[Lottery]:
     return [dict(islice(pairs, count)) for count in np.bincount(meals.kind).tolist()]
 
 
-def eat(values: Valuations, seats: Ints) -> Meals:
-    """The meals in order of their start, and then of type."""
+def eat(values: Valuations, seats: Ints | Floats, first_tier: int = 0) -> Meals:
+    """The meals in order of tier, start and type. The tiers before `first_tier` get none."""
+    left, tiers = seats.astype(np.float64), range(first_tier, max(len(values.priorities), first_tier + 1))
+    sittings = [_sitting(values, left, values.count * (values.tier == tier)) for tier in tiers]
+    if len(sittings) == 1:
+        return sittings[0]
+    kind, sections, probability, cut_short = zip(*sittings, strict=True)
+    return Meals(
+        np.concatenate(kind),
+        np.concatenate(sections),
+        np.concatenate(probability),
+        np.logical_or.reduce(cut_short),
+    )
+
+
+def _sitting(values: Valuations, left: Floats, count: Ints) -> Meals:
+    """`count` students of each type eat from `left`, which is changed."""
     tables, types = values.tables, len(values.tastes)
     # A meal ends when one of its sections runs out, and each can run out once.
-    most = types + len(tables.rated_section) + len(tables.listed_value)
+    most = int((1 + np.diff(tables.rated_start + tables.listed_start))[count > 0].sum())
     meals = Meals(
         np.empty(most, np.int64), np.empty((most, values.k), np.int64), np.empty(most), np.zeros(types, bool)
     )
     hall = _Hall(
-        left=seats.astype(np.float64),
-        is_open=seats > 0,
-        eaters=np.zeros(len(seats), np.int64),
+        left=left,
+        is_open=left > CRUMB,
+        eaters=np.zeros(len(left), np.int64),
         eating=np.full(types, -1, np.int64),
-        newest=np.full(len(seats), -1, np.int64),
+        newest=np.full(len(left), -1, np.int64),
         earlier=np.empty_like(meals.sections),
         hungry=np.zeros(types // _WORD + 1, np.int64),
     )
-    served = _eat(tables, new_scratch(), values.count, hall, meals)
+    served = _eat(tables, new_scratch(), count, hall, meals)
     return Meals(meals.kind[:served], meals.sections[:served], meals.probability[:served], meals.cut_short)
 
 
@@ -107,7 +125,7 @@ def eat(values: Valuations, seats: Ints) -> Meals:
 def _eat(tables: Tables, work: Scratch, count: Ints, hall: _Hall, meals: Meals) -> int:
     """Jump from one exhausted section to the next. Until a meal ends, its probability holds its start."""
     for kind in range(len(count)):
-        hall.hungry[kind // _WORD] |= 1 << kind % _WORD
+        hall.hungry[kind // _WORD] |= (count[kind] > 0) << kind % _WORD
     now, served = 0.0, 0
     while now < 1.0 - _INSTANT:
         for word in range(len(hall.hungry)):
@@ -121,9 +139,10 @@ def _eat(tables: Tables, work: Scratch, count: Ints, hall: _Hall, meals: Meals) 
                     served += 1
                 hall.hungry[word] >>= 1
                 kind += 1
-        now += _until_one_runs_out(hall, meals.kind)
+        now += _until_one_runs_out(hall, meals.kind, 1.0 - now)
     for meal in hall.eating:
-        meals.probability[meal] = 1.0 - meals.probability[meal]
+        if meal >= 0:
+            meals.probability[meal] = 1.0 - meals.probability[meal]
     return served
 
 
@@ -146,10 +165,9 @@ def _serve(hall: _Hall, meals: Meals, meal: int, found: Ints, size: int, student
 
 
 @inner
-def _until_one_runs_out(hall: _Hall, kind_of: Ints) -> float:
-    """Eat until then, close what ran out, mark the types that were eating it, and return how long it took."""
+def _until_one_runs_out(hall: _Hall, kind_of: Ints, wait: float) -> float:
+    """Eat until then, or for `wait`. Close what ran out, mark the types that ate it, and return the time."""
     left, eaters = hall.left, hall.eaters
-    wait = 1.0
     for s in range(len(left)):
         if eaters[s] and left[s] / eaters[s] < wait:
             wait = left[s] / eaters[s]

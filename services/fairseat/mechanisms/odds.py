@@ -32,10 +32,21 @@ class Certificate:
     """No feasible, envy-free odds that keep the floor have a higher weighted mean share."""
     share: float
     """The weighted mean share of these odds."""
+    tiers: tuple["Certificate", ...] = ()
+    """With priorities, the proof is here: one for each tier in which somebody wants a timetable, in order.
+
+    Each bounds its tier's share, given what these odds give to the earlier tiers.
+    `bound` is then their weighted mean, and there are no prices or envies beside it.
+    """
 
     @property
     def gap(self) -> float:
-        """How far the share may be from the best, as a fraction of the bound."""
+        """How far the share may be from the best, as a fraction of the bound.
+
+        With tiers, it is the most that any tier's share is below its bound, which may be 0.
+        """
+        if self.tiers:
+            return max(0.0, *(tier.bound - tier.share for tier in self.tiers))
         return max(0.0, self.bound - self.share) / self.bound if self.bound > 0 else 0.0
 
     @property

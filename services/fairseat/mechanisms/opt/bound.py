@@ -1,6 +1,7 @@
 """What a certificate proves. This needs no LP solver."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,42 +25,54 @@ def proven_bound(market: Market, certificate: Certificate, reserved: int, floor:
     such odds. The bound and share that the certificate states are not read. Raises InputError if it names
     something that the market lacks, or holds a number that cannot be a dual.
     """
+    return bound_for(checked_problem(market, reserved, floor), certificate)
+
+
+def checked_problem(market: Market, reserved: int, floor: float) -> Problem:
     if reserved < 0:
         raise InputError(f"the seats held back must be 0 or more, not {reserved}.")
     if not 0 <= floor <= 1:
         raise InputError(f"the floor must be from 0 to 1, not {floor}.")
-    problem = problem_of(market, min(reserved, int(market.valuations.capacity.max()))).with_floor(floor)
+    return problem_of(market, min(reserved, int(market.valuations.capacity.max()))).with_floor(floor)
+
+
+def bound_for(problem: Problem, certificate: Certificate) -> float:
     duals, types = _duals(problem, certificate), len(problem.weight)
     return bound_at(problem, duals, best_offers(problem, duals, 0.0 - problem.forfeit, np.full(types, STEPS)))
 
 
 def bound_at(problem: Problem, duals: Duals, offers: Offers) -> float:
-    held = problem.values.wants_any & (problem.floor > 0)
-    parts = (duals.price * problem.seats, offers.at_most, _ROUNDING * duals.multiplier, TIE * held)
+    envies = duals.multiplier * (problem.envy_limits(duals.envier, duals.envied) + _ROUNDING)
+    kept = (problem.weight * problem.kept)[problem.kept > 0] * (_ROUNDING - 1)
+    parts = (duals.price * problem.seats, offers.at_most, envies, kept, TIE * problem.floored)
     return math.fsum(np.concatenate(parts).tolist()) / problem.scale
 
 
-def certify(market: Market, problem: Problem, duals: Duals, share: float, reserved: int) -> Certificate:
+def certify(problem: Problem, duals: Duals, share: float) -> Certificate:
+    """Its bound is worked out from the numbers as they are published, as a verifier will."""
     price, multiplier = (duals.price / problem.scale).tolist(), (duals.multiplier / problem.scale).tolist()
     prices = {section: p for section, p in zip(problem.values.section_ids, price, strict=True) if p > 0}
     rows = zip(duals.envier.tolist(), duals.envied.tolist(), multiplier, strict=True)
-    envies = tuple(sorted(row for row in rows if row[2] > 0))
-    bound = proven_bound(market, Certificate(prices, envies, math.inf, share), reserved, problem.floor)
-    return Certificate(prices, envies, bound, share)
+    stated = Certificate(prices, tuple(sorted(row for row in rows if row[2] > 0)), math.inf, share)
+    return replace(stated, bound=bound_for(problem.with_floor(problem.floor), stated))
 
 
 def _duals(problem: Problem, certificate: Certificate) -> Duals:
-    numbers, types = problem.values.section_number, len(problem.weight)
+    numbers, types, tier = problem.values.section_number, len(problem.weight), problem.values.tier.tolist()
     price = np.zeros(len(numbers))
     for section, amount in certificate.prices.items():
         if section not in numbers:
             raise InputError(f"the certificate has a price, but {unknown('section', section, numbers)}")
         price[numbers[section]] = _checked("price", amount)
     for envier, envied, _ in certificate.envies:
-        if not (0 <= envier < types and 0 <= envied < types and envier != envied):
+        if not (0 <= envier < types and 0 <= envied < types and (envier != envied or problem.kept[envier])):
             raise InputError(
                 f"the certificate has a multiplier for types {envier} and {envied}, "
                 f"which are not two of the market's {types} types."
+            )
+        if tier[envied] < tier[envier]:
+            raise InputError(
+                "the certificate has a multiplier for envy of an earlier tier, which is no fault."
             )
     return Duals(
         price * problem.scale,

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairseat.market.kernel import Floats
 from fairseat.market.model import Bundle
 from fairseat.mechanisms.envy import worst_envies
 from fairseat.mechanisms.nps import eat
 from fairseat.mechanisms.opt.problem import Problem
-from fairseat.mechanisms.opt.program import Columns, columns_of, lotteries_of, pick
+from fairseat.mechanisms.opt.program import Columns, columns_of, load_of, lotteries_of, merged, pick
 
 _SMALLEST = 1e-9
 """A smaller probability is noise."""
@@ -40,7 +39,7 @@ class Candidate(NamedTuple):
 
 
 def candidate_of(problem: Problem, columns: Columns, *, envy_free: bool = False) -> Candidate | None:
-    """These odds without their noise, or None if they leave envy or break the floor."""
+    """These odds without their noise, or None if they leave envy, or break the floor or a kept share."""
     columns = pick(columns, (columns.probability >= _SMALLEST) & (columns.sections[:, 0] >= 0))
     total = np.bincount(columns.kind, columns.probability, len(problem.weight))
     certain = total > 1 - (UNPLACED if problem.floor else _SMALLEST)
@@ -48,17 +47,19 @@ def candidate_of(problem: Problem, columns: Columns, *, envy_free: bool = False)
     if not problem.floor:
         columns = _within_seats(problem, columns)
     elif (
-        (problem.values.wants_any & ~certain).any()
+        (problem.floored & ~certain).any()
         or (columns.value < problem.least).any()
-        or (_load(problem, columns) > problem.seats + _FLOOR_OVERLOAD).any()
+        or (load_of(problem, columns) > problem.seats + _FLOOR_OVERLOAD).any()
     ):
         return None
     lotteries, own = lotteries_of(problem, columns)
+    if (own < problem.kept - _ENVY).any():
+        return None
     if not envy_free:
         felt, _ = worst_envies(problem.values, lotteries, own, felt=1, drawn=0, above=_ENVY)
         if (felt.rival >= 0).any():
             return None
-    return Candidate(math.fsum((problem.weight * own).tolist()) / problem.scale, columns)
+    return Candidate(problem.share_of(own), columns)
 
 
 def first_candidate(problem: Problem) -> Candidate:
@@ -70,6 +71,15 @@ def first_candidate(problem: Problem) -> Candidate:
         or candidate_of(problem, without_envy(problem, eaten))
         or Candidate(0.0, pick(eaten, np.zeros(0, np.int64)))
     )
+
+
+def with_later_tiers(problem: Problem, columns: Columns, tier: int) -> Candidate | None:
+    """With NPS's odds for the later tiers, from the seats that are left. None if that leaves envy."""
+    meals = eat(problem.values, problem.seats - load_of(problem, columns), tier + 1)
+    whole = merged(columns, columns_of(problem, meals.kind, meals.sections, meals.probability))
+    if (found := candidate_of(problem, whole)) or not meals.cut_short.any():
+        return found
+    return candidate_of(problem, without_envy(problem, whole))
 
 
 def without_envy(problem: Problem, columns: Columns) -> Columns:
@@ -88,20 +98,15 @@ def without_envy(problem: Problem, columns: Columns) -> Columns:
         wanted = values.best(int(kind[n]), np.isin(np.arange(len(problem.seats)), copied.sections[n]))
         copied.sections[n] = wanted + (-1,) * (values.k - len(wanted))
     mended = columns_of(problem, kind, copied.sections, copied.probability)
-    crowding = (_load(problem, mended) / np.maximum(problem.seats, 1)).max()
+    crowding = (load_of(problem, mended) / np.maximum(problem.seats, 1)).max()
     return mended._replace(probability=mended.probability / max(1.0, crowding))
 
 
 def _within_seats(problem: Problem, columns: Columns) -> Columns:
     """Whoever gives up some of an overfull section gives up enough for a chance of nothing to be listed."""
-    load = _load(problem, columns)
+    load = load_of(problem, columns)
     excess = np.where(load > problem.seats + _OVERLOAD, 1 - problem.seats / np.maximum(load, _SMALLEST), 0.0)
     part = np.append(excess, 0.0)[columns.sections].max(axis=1)
     cut = np.where(part > 0, np.maximum(part * columns.probability, 2 * _SMALLEST), 0.0)
     columns = columns._replace(probability=columns.probability - cut)
     return pick(columns, columns.probability >= _SMALLEST)
-
-
-def _load(problem: Problem, columns: Columns) -> Floats:
-    students = np.repeat(problem.values.count[columns.kind] * columns.probability, columns.sections.shape[1])
-    return np.bincount(columns.sections.ravel() + 1, students, len(problem.seats) + 1)[1:].astype(np.float64)

@@ -93,7 +93,8 @@ def core_of(program: Program, options: Options, live: Flags) -> Core:
     row, column, limit = place // width, place % width, -matrix.excess(held)
 
     tight = np.concatenate((program.full, program.envies.tight))
-    fillable = tight | (np.bincount(row, entry.clip(0), len(limit)) > limit - _ROUNDING)
+    most = np.bincount(row, entry.clip(0), len(limit))
+    fillable = tight | np.where(most > NEGLIGIBLE, most > limit - _ROUNDING, limit < -NEGLIGIBLE)
     kept, summed = fillable[row] & (np.abs(entry) > NEGLIGIBLE), np.flatnonzero(count > 1)
     several = np.flatnonzero(count[kind] > 1)
     sum_row = fillable.sum() + np.searchsorted(summed, kind[several])

@@ -22,7 +22,7 @@ from fairseat.mechanisms.opt.program import Program, values_of
 from fairseat.mechanisms.opt.search import REFUTED, Search, Session
 from fairseat.mechanisms.opt.tree import Offers
 
-_FORFEITS = (2.0, 32.0, 512.0, 8192.0, 131072.0)
+FORFEITS = (2.0, 32.0, 512.0, 8192.0, 131072.0)
 """For a student who gets nothing. A low one is kinder to the solvers, and a high enough one is exact."""
 _LOWEST = FLOOR_SLACK / 2
 """The floor that forbids only the empty timetable."""
@@ -48,6 +48,16 @@ def with_floor(market: Market, session: Session, start: Program, floor: Floor) -
         raise FloorError(floor, ladder.climb(), students, sections)
     except _Undecided:
         raise FloorError(floor, ladder.low, students, sections, settled=False) from None
+
+
+def insist(search: Search, found: Candidate, floor: float) -> None:
+    """Carry on with higher forfeits while the search leaves anyone out. `found` keeps the floor."""
+    for forfeit in FORFEITS[1:]:
+        if search.done or (search.result and search.last.unplaced.max() < UNPLACED):
+            break
+        program = search.last.under(search.problem.with_floor(floor, forfeit))
+        search.carry_on(program, search.result or found)
+    search.problem = search.problem.with_floor(floor)
 
 
 class _Ladder:
@@ -91,7 +101,7 @@ class _Ladder:
 
     def meets(self, floor: float) -> bool:
         """Whether envy-free odds keep the floor. The search for the best of them is the quickest test."""
-        problem = self.problem.with_floor(floor, _FORFEITS[0])
+        problem = self.problem.with_floor(floor, FORFEITS[0])
         program = Program.of(problem, self.first).under(problem).with_new(self.program.under(problem))
         search = Search(self.session, program, candidate_of(problem, self.first))
         search.optimise()
@@ -119,14 +129,8 @@ class _Ladder:
         return None
 
     def best(self, floor: float) -> Search:
-        """The search that met the floor, carried on with higher forfeits if it left anyone out."""
         search, found = self.kept
-        for forfeit in _FORFEITS[1:]:
-            if search.done or (search.result and search.last.unplaced.max() < UNPLACED):
-                break
-            program = search.last.under(self.problem.with_floor(floor, forfeit))
-            search.carry_on(program, search.result or found)
-        search.problem = self.problem.with_floor(floor)
+        insist(search, found, floor)
         return search
 
     def _offers(self, ray: Duals, floor: float, kinds: Flags) -> Offers:

@@ -28,7 +28,7 @@ def best_offers(problem: Problem, duals: Duals, beat: Floats, steps: Ints) -> Of
     least 0.
     """
     values, types, sections = problem.values, len(problem.weight), len(problem.seats)
-    active = np.flatnonzero(duals.multiplier > 0)
+    active = np.flatnonzero((duals.multiplier > 0) & (duals.envier != duals.envied))
     active = active[np.argsort(duals.envied[active], kind="stable")]
     terms = Terms(
         np.where(problem.seats > 0, duals.price, np.inf),
@@ -39,6 +39,7 @@ def best_offers(problem: Problem, duals: Duals, beat: Floats, steps: Ints) -> Of
         duals.multiplier[active],
         problem.least,
     )
+    steps = np.where(problem.fixed, 0, steps)
     offers = Offers(np.full((types, values.k), -1, np.int64), beat.copy(), beat.copy())
     _price_all(values.tables, new_scratch(), terms, new_tree(sections, len(active)), steps, offers)
     return offers

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from fairseat.market.kernel import Floats, Ints
+from fairseat.market.kernel import Flags, Floats, Ints
 from fairseat.market.market import Market
 from fairseat.market.valuations import Valuations
 from fairseat.mechanisms.odds import FLOOR_SLACK
@@ -13,7 +13,7 @@ from fairseat.mechanisms.odds import FLOOR_SLACK
 
 class Problem(NamedTuple):
     values: Valuations
-    seats: Ints
+    seats: Floats
     weight: Floats
     """By type. A student weighs 1 on average, so that a solver's tolerances mean the same in any market."""
     scale: float
@@ -22,16 +22,33 @@ class Problem(NamedTuple):
     forfeit: Floats
     """By type: the welfare that is lost if it gets nothing. A floor makes that infinite. A solver is given a
     finite one, so that its program can always be solved, and a bound found with that holds all the more."""
+    kept: Floats
+    """By type: the share that it was given in an earlier tier's turn, or 0. Welfare is counted from there."""
+    fixed: Flags
+    """By type: whether it keeps its odds too. It then has no columns, and its seats are not among `seats`."""
+
+    @property
+    def floored(self) -> Flags:
+        """The types that must be given a timetable."""
+        return self.values.wants_any & ~self.fixed & (self.floor > 0)
 
     @property
     def least(self) -> float:
         """The least that a timetable may be worth. The rest of the slack is for whoever adds it up again."""
         return max(self.floor - 0.75 * FLOOR_SLACK, 1e-300) if self.floor else 0.0
 
+    def share_of(self, shares: Floats) -> float:
+        """The weighted mean share, if each type has its entry of `shares`."""
+        return math.fsum((self.weight * (shares - self.kept)).tolist()) / self.scale
+
+    def envy_limits(self, envier: Ints, envied: Ints) -> Floats:
+        """The constant in each row: what the envier has without columns, less the share that it must keep."""
+        return np.asarray(self.kept[envier] * (1.0 * self.fixed[envier] - (envier == envied)))
+
     def with_floor(self, floor: float, forfeit: float = math.inf) -> Self:
         """`forfeit` is for each student."""
-        held = self.values.wants_any & (floor > 0)
-        return self._replace(floor=floor, forfeit=np.where(held, forfeit * self.values.count, 0.0))
+        raised = self._replace(floor=floor)
+        return raised._replace(forfeit=np.where(raised.floored, forfeit * self.values.count, 0.0))
 
     def placing(self) -> Self:
         """With no welfare but the forfeits. A bound below 0 then proves that the floor cannot be met."""
@@ -39,7 +56,10 @@ class Problem(NamedTuple):
 
 
 class Duals(NamedTuple):
-    """A price for each section and a multiplier for some pairs of types. None is below 0."""
+    """A price for each section and a multiplier for some pairs of types. None is below 0.
+
+    A type that is paired with itself stands for the row that keeps its share.
+    """
 
     price: Floats
     envier: Ints
@@ -55,6 +75,5 @@ def problem_of(market: Market, reserved: int) -> Problem:
     weight = np.array([math.fsum(of_type) for of_type in weights]) * values.wants_any
     scale = float(max(1, values.count[values.wants_any].sum()))
     weight *= scale / (math.fsum(weight) or 1.0)
-    return Problem(
-        values, np.maximum(values.capacity - reserved, 0), weight, scale, 0.0, np.zeros_like(weight)
-    )
+    seats, zeros = np.maximum(values.capacity - reserved, 0.0), np.zeros_like(weight)
+    return Problem(values, seats, weight, scale, 0.0, zeros, zeros, zeros > 0)

@@ -28,7 +28,10 @@ class Columns(NamedTuple):
 
 
 class Envies(NamedTuple):
-    """The rows that say: the envier values their own lottery at least as much as that of the envied."""
+    """The rows that say: the envier values their own lottery at least as much as that of the envied.
+
+    A type that envies itself must value its lottery at least as much as the share that it keeps.
+    """
 
     envier: Ints
     envied: Ints
@@ -82,8 +85,18 @@ def lotteries_of(problem: Problem, columns: Columns) -> tuple[Lotteries, Floats]
     """Each type's lottery, and what it is worth to them."""
     held, types = pick(columns, columns.probability > 0), len(problem.weight)
     start = np.searchsorted(held.kind, np.arange(types + 1))
-    own = np.bincount(held.kind, held.value * held.probability, types).astype(np.float64)
+    own = np.bincount(held.kind, held.value * held.probability, types) + problem.kept * problem.fixed
     return _each_alone(held.sections)._replace(start=start, probability=held.probability), own
+
+
+def load_of(problem: Problem, columns: Columns) -> Floats:
+    students = np.repeat(problem.values.count[columns.kind] * columns.probability, columns.sections.shape[1])
+    return np.bincount(columns.sections.ravel() + 1, students, len(problem.seats) + 1)[1:].astype(np.float64)
+
+
+def merged(first: Columns, second: Columns) -> Columns:
+    columns = _joined(first, second)
+    return pick(columns, np.argsort(columns.kind, kind="stable"))
 
 
 def _each_alone(sections: Ints) -> Lotteries:
@@ -126,7 +139,7 @@ class Program:
     @property
     def share(self) -> float:
         welfare = (self.objective * self.columns.probability).sum() - self.problem.forfeit.sum()
-        return float(welfare / self.problem.scale)
+        return float((welfare - (self.problem.weight * self.problem.kept).sum()) / self.problem.scale)
 
     @property
     def unplaced(self) -> Floats:
@@ -150,6 +163,7 @@ class Program:
         # Each row holds all the columns of the lower of its two types, then all those of the higher.
         kinds = np.sort(np.column_stack((self.envies.envier, self.envies.envied)), axis=1).ravel()
         first, count = self.start[kinds], np.diff(self.start)[kinds]
+        count[1::2][self.envies.envier == self.envies.envied] = 0
         row = np.repeat(np.arange(len(kinds)) // 2, count)
         column = np.arange(len(row)) + np.repeat(first - np.cumsum(count) + count, count)
         envier, entry = self.envies.envier[row], -columns.value[column]
@@ -160,7 +174,7 @@ class Program:
             np.concatenate((section, len(seats) + row[kept])),
             np.concatenate((holder, column[kept])),
             np.concatenate((values.count[columns.kind[holder]], entry[kept])),
-            np.concatenate((seats, np.zeros(len(self.envies.envier)))),
+            np.concatenate((seats, self.problem.envy_limits(self.envies.envier, self.envies.envied))),
         )
 
     def profits(self) -> tuple[Floats, Floats]:
@@ -181,8 +195,13 @@ class Program:
         types = len(own)
         kind = np.arange(types)[:, None]
         pairs = (kind * types + felt.rival)[felt.rival >= 0], (drawn.rival * types + kind)[drawn.rival >= 0]
-        new = np.setdiff1d(np.concatenate(pairs), self.envies.envier * types + self.envies.envied)
-        new = new[new // types != new % types]
+        broken = np.concatenate(pairs)
+        # If rows came one by one, the solver would only turn from one student to the next.
+        keeping = np.flatnonzero(
+            self.problem.kept * ~self.problem.fixed * (own < self.problem.kept - above).any()
+        )
+        broken = np.append(broken[broken // types != broken % types], keeping * (types + 1))
+        new = np.setdiff1d(broken, self.envies.envier * types + self.envies.envied)
         return _envies_of(new // types, new % types)
 
     def at(self, **solution: Any) -> Self:
@@ -203,9 +222,17 @@ class Program:
         )
         return self.with_columns(held.kind, held.sections).with_envies(_envies_of(rows.envier, rows.envied))
 
+    def including(self, others: Columns) -> Self:
+        """With those of these timetables that it lacks."""
+        both = _joined(self.columns, others)
+        keys = np.column_stack((both.kind, np.sort(both.sections, axis=1)))
+        first = np.unique(keys, axis=0, return_index=True)[1]
+        new = first[first >= len(self.columns.kind)]
+        return self.with_columns(both.kind[new], both.sections[new])
+
     def with_envies(self, envies: Envies) -> Self:
         return replace(self, envies=_joined(self.envies, envies))
 
     def with_columns(self, kind: Ints, sections: Ints) -> Self:
-        columns = _joined(self.columns, columns_of(self.problem, kind, sections, np.zeros(len(kind))))
-        return replace(self, columns=pick(columns, np.argsort(columns.kind, kind="stable")))
+        new = columns_of(self.problem, kind, sections, np.zeros(len(kind)))
+        return replace(self, columns=merged(self.columns, new))

@@ -142,11 +142,17 @@ class Search:
             program = program.with_envies(envies).with_columns(kind, sections)
             if doubt < _NEAR_ENOUGH and len(envies.envier) <= len(program.certain) // 50:
                 break
+        return self._for_simplex(program)
+
+    def _for_simplex(self, program: Program) -> Program:
+        """The shares that must be kept may need timetables that were dropped."""
+        if self.best and self.problem.kept.any():
+            program = program.including(self.best.columns)
         return scout.with_basis(program)
 
     def _detour(self, program: Program) -> None:
         """Add only rows, to a copy, so that the time limit does not find only NPS's odds."""
-        solved, first = self._without_envy(scout.with_basis(program)), self.start.columns
+        solved, first = self._without_envy(self._for_simplex(program)), self.start.columns
         if solved and solved.share <= _share(self.best):
             solved = self._without_envy(solved.with_columns(first.kind, first.sections))
         if solved:

@@ -40,12 +40,12 @@ _UPPER = solution_pb2.BASIS_STATUS_AT_UPPER_BOUND
 def solve(program: Program, method: Method, time_left: Callable[[], float]) -> Program | None:
     """The program with its optimal solution and basis, or None if the solver fails or runs out of time.
 
-    It solves the core, and again with any options that turn out to matter. The last resort is all of them.
+    It solves the core, and again with any options that turn out to matter. Afresh solves for all of them.
     """
     options, types = options_of(program), max(len(program.certain), 1)
     margin = min(max(_MARGIN / types, _NARROWEST), _WIDEST)
     live = undecided(options, margin)
-    for fine in (None,) if method == "afresh" else (*_FINES, None):
+    for fine in (None,) if method == "afresh" else _FINES:
         live |= fine is None
         core = core_of(program, options, live)
         fined = np.flatnonzero((core.matrix.limit < 0) & (not live.all()))
@@ -69,9 +69,9 @@ def solve(program: Program, method: Method, time_left: Callable[[], float]) -> P
         program, method = widened(program, core, vertex), "primal"
         options = options_of(program)
         if live.all() or not (vertex.broken or (options.regret[options.basic] > _REGRET).any()):
-            break
+            return program
         live |= undecided(options, margin)
-    return program
+    return None
 
 
 def optimum(model: Any, parameters: Any, start: Any) -> Any:

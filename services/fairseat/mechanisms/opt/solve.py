@@ -14,6 +14,7 @@ from fairseat.mechanisms.opt.ladder import with_floor
 from fairseat.mechanisms.opt.problem import problem_of
 from fairseat.mechanisms.opt.program import Program
 from fairseat.mechanisms.opt.search import Progress, Search, Session
+from fairseat.mechanisms.opt.tiers import tier_by_tier
 
 
 def opt(
@@ -39,6 +40,8 @@ def opt(
     "max" is the highest floor that can be met. Raises FloorError if the floor is proven impossible, and
     RoundError if time runs out before there are odds that keep it.
 
+    With priorities, each tier in turn gets the highest share that the earlier tiers leave room for.
+
         odds = opt(read_market("spring"))
         assert odds.certificate.optimal
     """
@@ -48,12 +51,14 @@ def opt(
     problem = problem_of(market, reserved)
     session = Session(gap, time_left or (lambda: math.inf), progress or (lambda _: None))
     first = first_candidate(problem)
+    if len(problem.values.contending_tiers) > 1:
+        return completed(market, tier_by_tier(market, session, problem, first, floor, reserved))
     search = Search(session, Program.of(problem, first.columns), first)
     if floor and (kept := with_floor(market, session, search.start, floor)):
         search = kept
     else:
         search.optimise()
     problem, best = search.problem, search.result or first
-    certificate = certify(market, problem, search.duals, best.share, reserved)
+    certificate = certify(problem, search.duals, best.share)
     lotteries = by_student(market, best.by_type(problem))
     return completed(market, Odds("opt", lotteries, reserved, certificate, floor=problem.floor))
