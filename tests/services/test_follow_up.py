@@ -53,9 +53,10 @@ def add_drop(rng, most, students=6):
         Section(id=s, capacity=rng.randint(1, most + 1), meetings=rng.choice([*hours, [], []]))
         for s in "abcde"
     ]
+    tiers = rng.choice([[None], [1, 2, None]])
     left, held, roster = Counter({s.id: s.capacity for s in sections}), {}, []
     for n in range(students):
-        student = Student(id=f"s{n}", max_courses=rng.randint(1, most))
+        student = Student(id=f"s{n}", max_courses=rng.randint(1, most), priority=rng.choice(tiers))
         options = list(timetables(sections, student))
         if seats := max(rng.sample([b for b in options if all(map(left.get, b))] * 2, 2), key=len):
             held[student.id] = seats
