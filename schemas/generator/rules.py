@@ -37,11 +37,11 @@ def _is_coherent(schema: Schema) -> None:
     schema["if"] = _gives("seed_source", const="ceremony")
     schema["then"] = _gives("ceremony", type="string")
     schema["else"] = {"properties": {"ceremony": {"type": "null"}}}
-    _in_words("No id may be listed twice. If a student has `max_credits`, every section needs `credits`.")(
-        schema
-    )
+    _in_words(
+        "No id may be listed twice. If a student has a limit on credits, every section needs `credits`."
+    )(schema)
     student = schema["properties"]["roster"]["anyOf"][0]["items"]
-    student["description"] = "A student and their limits."
+    student["description"] = "A student and their limits. `min_credits` must not be more than `max_credits`."
     student["properties"]["max_courses"]["description"] = "When absent, the round's `max_courses` applies."
     student["properties"]["preferences"] = {"description": "Only a submission gives these.", "type": "null"}
 
@@ -67,6 +67,9 @@ RULES: Mapping[str, Callable[[Schema], None]] = {
     "_as_a_week": _in_words("Order and repeats do not matter."),
     "_one_for_each_attribute": _in_words("No attribute may be listed twice."),
     "_one_for_each_section": _in_words("No section may be listed twice."),
+    "_groups_in_order": _in_words("Order and repeats do not matter."),
+    "_two_sections_each": _in_words("No pair may be listed twice, in either order."),
+    "_credits_leave_room": _in_words("`min_credits` must not be more than `max_credits`."),
     "_restricted_in_one_way": _in_words("It cannot have both `open_to` and `by_permission`."),
     "_one_spelling_per_bundle": _in_words("No bundle may be listed twice, in any order of its sections."),
 }

@@ -7,12 +7,24 @@ from fairseat.market.model import LANGUAGES, Meeting, Preferences, Section, Stud
 from tests.markets import SLOTS
 from tests.rules.oracle import same_class, together, within_limits
 
-RULES = ("eligibility", "keep_free", "halves", "pins", "cross_lists")
+RULES = (
+    "eligibility",
+    "keep_free",
+    "halves",
+    "pins",
+    "cross_lists",
+    "links",
+    "min_credits",
+    "at_most",
+    "pairs",
+)
 
 
 def ruled_market(seed, rules=RULES, students=5, sections=7):
     rng = random.Random(f"{seed} {rules}")
     catalogue = {s.id: s for s in _sections(rng, rules, sections)}
+    if "links" in rules:
+        _link(rng, catalogue)
     if "cross_lists" in rules:
         _cross_list(rng, catalogue)
     bundles, roster = together(catalogue), []
@@ -47,9 +59,26 @@ def _sections(rng, rules, count):
         yield Section(**fields)
 
 
+def _link(rng, catalogue):
+    """The first two sections are lectures, of one course or of two, and the last three are their labs."""
+    courses = rng.choice([("x", "x"), ("x", "y"), (None, None)])
+    for name, course in zip(("c0", "c1"), courses, strict=True):
+        catalogue[name] = catalogue[name].model_copy(update={"course": course, "capacity": rng.randint(1, 3)})
+    for name in list(catalogue)[-3:]:
+        lectures = rng.choice([("c0",), ("c1",), ("c0", "c1") if courses == ("x", "x") else ("c0",)])
+        link = {
+            "linked_to": lectures,
+            "linked_as": rng.choice([None, None, "talk"]),
+            "credits": rng.choice([0, 1]),
+        }
+        catalogue[name] = catalogue[name].model_copy(update=link)
+
+
 def _cross_list(rng, catalogue):
-    names = rng.sample(list(catalogue), 5)
-    for group, (first, *others) in {"g": names[:2], "h": names[2 : rng.choice([4, 5])]}.items():
+    mains, labs = ([s.id for s in catalogue.values() if bool(s.linked_to) == is_lab] for is_lab in (0, 1))
+    rng.shuffle(mains)
+    groups = {"g": mains[:2], "h": rng.sample(labs, 2) if labs else mains[2 : rng.choice([4, 5])]}
+    for group, (first, *others) in groups.items():
         shared = catalogue[first].model_copy(update={"cross_list": group})
         catalogue[first] = shared
         for name in others:
@@ -82,6 +111,8 @@ def _student(rng, rules, catalogue, bundles, fields):
             "barred": barred,
             "taken": [s.course or s.id for s in rng.sample(list(catalogue.values()), rng.choice([0, 0, 1]))],
         }
+    if "min_credits" in rules:
+        fields["min_credits"] = rng.choice([None, 3, 4, min(6, fields["max_credits"] or 6)])
     student = Student(**fields)
     language = rng.choice(["ratings", "ratings", *LANGUAGES])
     options = list(catalogue)
@@ -93,4 +124,12 @@ def _student(rng, rules, catalogue, bundles, fields):
     wants = {language: {option: rng.randint(1, 6) for option in picked}}
     if "keep_free" in rules:
         wants["keep_free"] = _meetings(rng, 1)
+    if "at_most" in rules:
+        wants["at_most"] = [
+            {"count": rng.choice([0, 1, 1, 1, 2]), "sections": rng.sample(list(catalogue), rng.randint(2, 4))}
+            for _ in range(rng.randint(0, 3))
+        ]
+    if "pairs" in rules and language == "ratings":
+        pairs = ("+".join(sorted(rng.sample(picked, 2))) for _ in range(rng.randint(0, 5)))
+        wants["pairs"] = {pair: rng.randint(-7, 7) for pair in pairs}
     return student.model_copy(update={"preferences": Preferences(**wants)})

@@ -22,16 +22,37 @@ def same_class(catalogue, name):
 
 
 def _alternatives(catalogue, name):
-    found = {name}
+    found, own = {name}, catalogue[name]
+    if own.linked_to:
+        lectures = _alternatives(catalogue, own.linked_to[0])
+        return {
+            s.id for s in catalogue.values() if lectures & set(s.linked_to) and s.linked_as == own.linked_as
+        }
     for _ in catalogue:
         courses = {catalogue[other].course for other in found} - {None}
-        found |= {s.id for s in catalogue.values() if s.course in courses}
+        found |= {s.id for s in catalogue.values() if s.course in courses and not s.linked_to}
         found |= {listing for other in found for listing in same_class(catalogue, other)}
     return found
 
 
+def _labs(catalogue, lecture):
+    """By kind."""
+    labs = [s for s in catalogue.values() if set(s.linked_to) & set(same_class(catalogue, lecture))]
+    return [{s.id for s in labs if s.linked_as == kind} for kind in {s.linked_as for s in labs}]
+
+
 def together(catalogue):
-    """Every bundle of which no two sections clash."""
+    """Every bundle that anyone could attend."""
+    labs = {name: _labs(catalogue, name) for name in catalogue}
+
+    def is_whole(bundle):
+        due = [kind.intersection(bundle) for name in bundle for kind in labs[name]]
+        return all(due) and set().union(*due) == {name for name in bundle if catalogue[name].linked_to}
+
+    return list(filter(is_whole, _clash_free(catalogue)))
+
+
+def _clash_free(catalogue):
     alternatives = {name: _alternatives(catalogue, name) for name in catalogue}
     clashes = {
         (a.id, b.id)
@@ -44,7 +65,10 @@ def together(catalogue):
 
 def within_limits(catalogue, student, bundle):
     credits = sum(catalogue[name].credits for name in bundle)
-    return len(bundle) <= student.max_courses and credits <= (student.max_credits or inf)
+    courses = sum(not catalogue[name].linked_to for name in bundle)
+    return courses <= student.max_courses and (student.min_credits or 0) <= credits <= (
+        student.max_credits or inf
+    )
 
 
 def may_take(catalogue, student, section):
@@ -71,7 +95,7 @@ class Oracle:
             )
         for name in chain.from_iterable(self.pins.values()):
             self.seats[self.class_of[name]] -= 1
-        self._together = together(self.catalogue)
+        self._together, self._clash_free = together(self.catalogue), set(_clash_free(self.catalogue))
         self.shares = {student.id: self._shares(student) for student in market.students}
         """For each student, every timetable that they could be given, with its share of their best."""
         self._by_extras = {
@@ -99,12 +123,23 @@ class Oracle:
             if set(pins) < set(bundle) <= usable.union(pins)
             and all(self.seats[name] for name in self.extras(student.id, bundle))
             and within_limits(self.catalogue, student, bundle)
+            and self._within_groups(student, bundle)
         ]
         worth = (
-            self._listed(student, possible, usable) if wants.lists_bundles else self._rated(student, possible)
+            self._listed(student, possible, usable)
+            if wants.lists_bundles
+            else self._rated(student, possible, usable)
         )
+        worth = {bundle: value for bundle, value in worth.items() if value > 0}
         best = max(worth.values(), default=1)
         return {pins: Fraction(0)} | {bundle: value / best for bundle, value in worth.items()}
+
+    def _within_groups(self, student, bundle):
+        groups = [
+            ({self.class_of[s] for s in g.sections}, g.count) for g in student.preferences.at_most or ()
+        ]
+        held, extras = {self.class_of[name] for name in bundle}, self.extras(student.id, bundle)
+        return all(len(group & held) <= count or not group & extras for group, count in groups)
 
     def _listed(self, student, possible, usable):
         wants, pins = student.preferences, self.pins[student.id]
@@ -128,31 +163,46 @@ class Oracle:
     def _alike(self, one, other):
         return {self.class_of[name] for name in one} == {self.class_of[name] for name in other}
 
-    def _rated(self, student, possible):
-        wants, pins = student.preferences, self.pins[student.id]
-        open_ = {name for bundle in possible for name in bundle if name in wants.entries and name not in pins}
+    def _rated(self, student, possible, usable):
+        wants, pins, catalogue = student.preferences, self.pins[student.id], self.catalogue
+        liking = {name: -number if wants.choices else number for name, number in wants.entries.items()}
+        for kind in [kind for name in liking for kind in _labs(catalogue, name) if not kind & liking.keys()]:
+            liking |= dict.fromkeys(kind, -inf)
         best = {}
-        for name in sorted(
-            open_, key=lambda name: (wants.entries[name] * (1 if wants.choices else -1), name)
-        ):
-            best.setdefault(self.class_of[name], name)
-        rated = {name: Fraction(wants.entries[name]) for name in best.values()}
+        for name in sorted(usable & liking.keys() - set(pins), key=lambda name: (-liking[name], name)):
+            alone = tuple(sorted([*pins, name]))
+            fits = sum(catalogue[s].credits for s in alone) <= (student.max_credits or inf)
+            fits = fits and alone in self._clash_free and self._within_groups(student, alone)
+            if fits and self.seats[self.class_of[name]]:
+                best.setdefault(self.class_of[name], name)
+        rated = {name: Fraction(wants.entries[name]) for name in best.values() if name in wants.entries}
         if wants.choices is not None:
+            has_links = any(catalogue[name].linked_to or _labs(catalogue, name) for name in best.values())
+            room = student.max_courses - sum(not catalogue[name].linked_to for name in pins)
             ranks, rated = rated, {}
             for rank in sorted(set(ranks.values()), reverse=True):
-                value = 1 + sum(sorted(rated.values(), reverse=True)[: student.max_courses - len(pins)])
+                value = 1 + sum(sorted(rated.values(), reverse=True)[: None if has_links else room])
                 rated |= {s: Fraction(value) for s in ranks if ranks[s] == rank}
-        return {b: sum(rated.get(s, 0) for s in b) for b in possible if set(b) <= rated.keys() | set(pins)}
+        pairs = [({self.class_of[s] for s in text.split("+")}, n) for text, n in (wants.pairs or {}).items()]
+
+        def value_of(bundle):
+            held, extras = {self.class_of[name] for name in bundle}, self.extras(student.id, bundle)
+            bonuses = [Fraction(n) for pair, n in pairs if len(pair & held) == 2 and pair & extras]
+            return sum(rated.get(name, 0) for name in bundle) + sum(bonuses)
+
+        return {b: value_of(b) for b in possible if set(b) <= {*best.values(), *pins}}
 
     def worth(self, student, classes):
         """Of these classes, beside the student's pinned seats."""
         return max(share for extras, share in self._by_extras[student] if extras <= set(classes))
 
     def envy(self, lotteries):
+        tier = {student.id: student.priority or inf for student in self.market.students}
         expected = [
             [
                 sum(p * float(self.worth(i, self.extras(j, b))) for b, p in lotteries[j].items())
                 for j in (i, *lotteries)
+                if tier[j] >= tier[i]
             ]
             for i in lotteries
         ]

@@ -1,16 +1,20 @@
 """The tables of rules as a registrar writes them, and what is said when they are at fault."""
 
 import json
+import re
 from datetime import date
+from itertools import chain
 
 import pytest
 
-from fairseat import InputError, read_market
+from fairseat import InputError, Market, read_market
 from fairseat.files.exports.calendars import Calendars
 from fairseat.files.exports.term import Term
+from fairseat.files.market import write_market
 from fairseat.market.model import Section
 from tests.exports.support import meetings_in, meets, result_of
 from tests.live import fairseat, folder_with
+from tests.rules.generated import ruled_market
 
 BASE = {
     "courses": "section,course,capacity,days,time,half,min_size\n"
@@ -47,6 +51,26 @@ def seats(tmp_path, **tables):
             },
             "ann,B1 bob,A1",
         ),
+        ({"at_most": "student,count,bundle\nann,0,A1 + B1"}, "ann,C1 bob,A1 bob,B1 bob,C1"),
+        (
+            {"pairs": "student,bundle,bonus\nann,C1+A1,-1.5\nann,B1+C1,-9"},
+            "ann,A1 ann,B1 bob,A1 bob,B1 bob,C1",
+        ),
+        (
+            {
+                "courses": "section,capacity,credits\nA1,2,3\nB1,2,3\nC1,0,3",
+                "students": "student,max_courses,min_credits\nann,3,7\nbob,3,6",
+            },
+            "ann, bob,A1 bob,B1",
+        ),
+        (
+            {
+                "courses": "section,course,capacity,linked_to\nA1,A,2,\nB1,A,1,A1\nC1,A,1,A1",
+                "students": "student\nann\nbob",
+                "ratings": "student,section,rating\nann,A1,1\nbob,A1,1\nbob,B1,1",
+            },
+            "ann,A1 ann,C1 bob,A1 bob,B1",
+        ),
         (
             {"keep_free": "student,days,time\nann,Wed,all day\nbob,F,10-11am"},
             "ann,C1 bob,A1 bob,B1 bob,C1",
@@ -77,6 +101,13 @@ def test_the_report_flags_a_small_section_and_counts_the_barred(tmp_path):
         ("eligibility", "section,student,allowed\nA1,ann,maybe", 'Write "yes" or "no"'),
         ("eligibility", "section,attribute,value,allowed\nA1,class_year,4,no", "can only allow"),
         ("taken", "student,course\nann,A1", 'there is no course "A1". Did you mean "A"'),
+        ("at_most", "student,count,bundle\nann,1,A1+D1", 'there is no section "D1"'),
+        ("pairs", "student,bundle,bonus\nann,A1+A1,1", "is not two sections"),
+        ("pairs", "student,bundle,bonus\nann,A1+B1,1\nann,B1+A1,2", "already has that pair in row 2"),
+        ("courses", "section,capacity,linked_to\nA1,1,B1\nB1,1,A1\nC1,1,", "which is itself linked"),
+        ("courses", "section,capacity,linked_to\nA1,1,\nB1,1,\nC1,1,A1+B1", "must all have the same course"),
+        ("courses", "section,capacity,linked_to\nA1,1,\nB1,1,\nC1,1,D1", 'there is no section "D1"'),
+        ("students", "student,min_credits,max_credits\nann,9,3\nbob,,", "more than the max_credits"),
         ("pins", "student,section,reason\nann,A1,", "the reason is empty"),
         ("pins", "student,section,reason\nann,A1,x\nann,A1,y", "row 3: .* one section twice"),
         ("courses", "section,capacity,cross_list\nA1,1,X\nB1,2,X\nC1,1,", "row 3: .* the same capacity"),
@@ -105,6 +136,21 @@ def test_the_reason_for_a_pin_is_in_one_file_of_the_result_and_runs_no_formula(t
     exported = fairseat("export", tmp_path / "out", "--out", tmp_path / "lists", "--preferences")
     assert (exported.status, exported.err) == (0, "")
     assert "ann,Pinned" in (tmp_path / "lists/class-lists.csv").read_text()
+
+
+def test_import_puts_its_prefixes_before_the_ids_in_every_rule(tmp_path):
+    market = ruled_market(3, students=12)
+    write_market(market, tmp_path / "in")
+    files = [(f"--{path.stem.replace('_', '-')}", path) for path in (tmp_path / "in").iterdir()]
+    prefixes = "--section-prefix", "new-", "--student-prefix", "x"
+    assert fairseat("import", "--out", tmp_path / "out", *chain(*files), *prefixes).status == 0
+    assert {"eligibility", "taken", "pins", "keep_free", "at_most", "pairs"} <= {
+        path.stem for _, path in files
+    }
+    renamed = re.sub(r"\bc(?=\d)", "new-c", market.model_dump_json()).replace('"student', '"xstudent')
+    assert read_market(tmp_path / "out") == Market.model_validate_json(
+        renamed.replace("xstudents", "students")
+    )
 
 
 def test_a_half_term_section_is_in_the_calendar_for_its_half_only():

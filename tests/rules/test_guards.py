@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from fairseat import Market, Odds, Preferences, Section, Student, verify
+from fairseat import Market, Odds, Preferences, Section, Student, nps, opt, verify
 from fairseat.audit import promises
 from fairseat.audit.seeds import Secret
 from fairseat.audit.stages import find_odds, market_of
@@ -49,10 +49,18 @@ def test_a_submission_cannot_carry_what_only_the_registrar_sets(field):
         ({"barred": ["a"]}, {}, ("a",), "may not take"),
         ({}, {"keep_free": meets("Mon", "09:59", "11:00")}, ("a",), "keeps free"),
         ({"pins": [{"section": "a", "reason": "x"}]}, {}, (), "lacks a pinned seat"),
+        ({"min_credits": 4}, {}, ("a",), "must take 4"),
+        ({}, {"at_most": [{"count": 0, "sections": ["a"]}]}, ("a",), "more of a group"),
+        ({}, {}, ("lab",), '"lab" comes with "b"'),
+        ({}, {}, ("b",), '"b" comes with "lab"'),
     ],
 )
 def test_the_check_of_timetables_fails_on_a_broken_rule(student, wishes, bundle, cause):
-    sections = [Section(id="a", capacity=1, meetings=meets("Mon", "09:00", "10:00"))]
+    sections = [
+        Section(id="a", capacity=1, credits=3, meetings=meets("Mon", "09:00", "10:00")),
+        Section(id="b", capacity=1, credits=3),
+        Section(id="lab", capacity=1, credits=0, linked_to=["b"]),
+    ]
     wants = Preferences(ratings={"a": 1}, **wishes)
     market = Market(
         sections=sections, students=[Student(id="ann", max_courses=3, preferences=wants, **student)]
@@ -101,3 +109,30 @@ def test_a_pinned_student_is_told_why_whether_or_not_they_submitted():
 def test_the_public_check_counts_pinned_and_shared_seats(lotteries, pinned, cause):
     sections = [Section(id=name, capacity=int(name != "c"), cross_list="one") for name in "abc"]
     assert cause in promises.infeasibility(sections, Odds("nps", lotteries, pinned=pinned))
+
+
+@pytest.mark.parametrize(
+    ("wants", "cause"),
+    [
+        ({"choices": {"b": 1, "CS110-01": 2}, "pairs": {"b+CS110-01": 1}}, "only with ratings"),
+        ({"ratings": {"b": 1}, "pairs": {"b+CS110-01": 1}}, '"CS110-01", which has no rating'),
+        ({"ratings": {"b": 1}, "at_most": [{"count": 1, "sections": ["b", "z"]}]}, 'no section "z"'),
+    ],
+)
+def test_a_wish_that_cannot_be_meant_rejects_the_submission(wants, cause):
+    office = Office()
+    office.open()
+    assert cause in office.submit(preferences=Preferences(**wants)).reason
+
+
+def test_a_search_that_cannot_end_is_cut_short_and_touches_only_its_student():
+    """No even credits add up to 41, which no bound on a branch can see."""
+    sections = [Section(id=f"c{n}", capacity=1, credits=2 + n % 3 * 2) for n in range(60)]
+    wants = Preferences(ratings={section.id: section.credits for section in sections})
+    eve = Student(id="eve", max_courses=20, min_credits=41, max_credits=41, preferences=wants)
+    market = Market(
+        sections=sections, students=[eve, Student(id="ann", preferences=Preferences(ratings={"c0": 1}))]
+    )
+    assert nps(market).cut_short == ("eve",)
+    for odds in (nps(market), opt(market)):
+        assert odds.lotteries == {"ann": {("c0",): 1}, "eve": {(): 1}}

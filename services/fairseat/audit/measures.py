@@ -105,6 +105,10 @@ def _rules_applied(market: Market, only_pinned: int) -> RulesApplied:
     return RulesApplied(
         students_barred=sum(bool(student.barred) for student in market.students),
         students_keeping_time_free=sum(bool(given.keep_free) for given in wants),
+        students_with_min_credits=sum(bool(s.min_credits and s.preferences) for s in market.students),
+        students_with_groups=sum(bool(given.at_most) for given in wants),
+        students_with_pairs=sum(bool(given.pairs) for given in wants),
+        linked_sections=len(market.catalogue.linked),
         students_pinned=len(market.seating.pinned),
         students_only_pinned=only_pinned,
     )

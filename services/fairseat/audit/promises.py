@@ -12,7 +12,7 @@ from fairseat.market.errors import quoted
 from fairseat.market.kernel import Ints
 from fairseat.market.market import Market
 from fairseat.market.model import Bundle, Capacity, Section, Student, bundle_text
-from fairseat.market.rules import why_not_a_timetable
+from fairseat.market.rules import exceeded, why_not_a_timetable
 from fairseat.market.seating import Seating
 from fairseat.market.structure import overpinned
 from fairseat.mechanisms.envy import Standing
@@ -84,12 +84,14 @@ def impossible_timetable(listed: Listed) -> str | None:
         student, bundle = listed.named(n)
         if bundle == student.pinned:
             continue
-        too_many = len(bundle) > student.course_limit and "it has too many sections"
+        too_many = market.catalogue.courses_in(bundle) > student.course_limit and "it has too many sections"
         if cause := too_many or why_not_a_timetable(market.catalogue, student, bundle):
             return f"{quoted(student.id)} cannot attend {quoted(bundle_text(bundle))}: {cause}"
     first = np.searchsorted(listed.owner, np.arange(len(market.students) + 1)).tolist()
     for n, student in enumerate(market.students):
-        if (student.barred or student.pins or (student.preferences and student.preferences.keep_free)) and (
+        wants = student.preferences
+        has_rules = student.barred or student.pins or student.min_credits or market.catalogue.linked
+        if (has_rules or (wants and (wants.keep_free or wants.at_most))) and (
             fault := _against_their_rules(market, student, listed.bundles[first[n] : first[n + 1]])
         ):
             return fault
@@ -105,6 +107,10 @@ def _against_their_rules(market: Market, student: Student, bundles: Sequence[Bun
             return f"{quoted(student.id)} may not take {quoted(name)}"
         if any(meeting.overlaps(time) for meeting in market.catalogue[name].meetings for time in free):
             return f"{quoted(name)} meets at a time that {quoted(student.id)} keeps free"
+    for bundle in (bundle for bundle in bundles if bundle != student.pinned):
+        too_many = exceeded(market.catalogue, student, bundle) and "it has more of a group than they want"
+        if cause := too_many or why_not_a_timetable(market.catalogue, student, bundle):
+            return f"{quoted(student.id)} cannot attend {quoted(bundle_text(bundle))}: {cause}"
     return None
 
 

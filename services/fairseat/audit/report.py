@@ -112,6 +112,11 @@ class RulesApplied(Model):
     students_barred: int = 0
     """They listed a section that they may not take."""
     students_keeping_time_free: int = 0
+    students_with_min_credits: int = 0
+    students_with_groups: int = 0
+    """They want at most so many of some sections."""
+    students_with_pairs: int = 0
+    linked_sections: int = 0
     students_pinned: int = 0
     students_only_pinned: int = 0
     """They have pinned seats, and want nothing more that they could be given."""

@@ -35,6 +35,8 @@ def import_files(
     taken: Annotated[Path | None, _file("taken", "The courses that students have taken.")] = None,
     pins: Annotated[Path | None, _file("pins", "Seats that are given outright, and why.")] = None,
     keep_free: Annotated[Path | None, _file("keep-free", "The times that students keep free.")] = None,
+    at_most: Annotated[Path | None, _file("at-most", "Groups of which students want only so many.")] = None,
+    pairs: Annotated[Path | None, _file("pairs", "Students' bonuses and penalties for pairs.")] = None,
     settings: Annotated[Path | None, option("settings", "These options in TOML.", metavar="FILE")] = None,
     seats: Annotated[int | None, option("seats", "For PrefLib: the capacity of every section.")] = None,
     student_prefix: Annotated[str | None, option("student-prefix", "Put before each student's id.")] = None,
@@ -75,7 +77,8 @@ def import_files(
     chosen = checked_settings("the options", given)
     named = {"courses": courses, "students": students, "preferences": preferences, "ratings": ratings}
     named |= {"choices": choices, "rankings": rankings, "bids": bids}
-    named |= {"eligibility": eligibility, "taken": taken, "pins": pins, "keep_free": keep_free}
+    named |= {"eligibility": eligibility, "taken": taken, "pins": pins}
+    named |= {"keep_free": keep_free, "at_most": at_most, "pairs": pairs}
     beside = settings.parent if settings else Path()
     paths = {kind: beside / file for kind in KINDS if (file := from_file.of(kind).file)}
     paths |= {kind: path for kind, path in named.items() if path}

@@ -10,6 +10,7 @@ from fairseat.files.synonyms import key
 from fairseat.files.table import Table
 from fairseat.market import limits
 from fairseat.market.errors import quoted
+from fairseat.market.model import bundle_text, parse_bundle
 
 _Word = TypeVar("_Word")
 
@@ -63,6 +64,13 @@ def parse_id(column: str, cell: str) -> str:
     else:
         return text
     raise ValueError(f"the {column} {quoted(text)} {cause}")
+
+
+def bundle_cell(cell: str) -> str:
+    parts = parse_bundle(cell)
+    if "" in parts:
+        raise ValueError(f'the bundle {quoted(cell)} has a "+" with no section beside it.')
+    return bundle_text(parse_id("section", part) for part in parts)
 
 
 def ids(table: Table, column: str, problems: Problems, *, required: bool = True) -> list[str | None]:
@@ -153,7 +161,7 @@ def _number(cell: str, allowed: Range, decimal_marks: set[str], stated: str | No
         small = f"{value:g}" if text.endswith("0") else f"{text}0"
         raise _TwoWaysError(f"can be read two ways. Write {text.replace(doubt[1], '')} or {small}.")
     if value < allowed.low:
-        raise ValueError("is negative." if value < 0 else f"is less than {allowed.low:g}.")
+        raise ValueError("is negative." if value < 0 <= allowed.low else f"is less than {allowed.low:g}.")
     if value > allowed.high:
         raise ValueError(f"is more than the limit of {allowed.high:,.0f}.")
     if allowed.whole and not value.is_integer():

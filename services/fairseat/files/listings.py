@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 
 from fairseat.files import preflib
 from fairseat.files.catalogue import assembled
-from fairseat.files.cells import Range, ids, numbers, texts, words
+from fairseat.files.cells import Range, bundle_cell, ids, numbers, texts, words
 from fairseat.files.folder import Tables
 from fairseat.files.meetings import parse_meetings
 from fairseat.files.problems import Problems
@@ -18,17 +18,33 @@ from fairseat.files.spelling import Known, respelled
 from fairseat.files.table import Columns, Table, named_table, read_named
 from fairseat.market import limits
 from fairseat.market.errors import InputError, quoted
-from fairseat.market.model import Meeting, Section, Student
+from fairseat.market.model import Meeting, Section, Student, parse_bundle
+from fairseat.market.rules import credit_limit_among
 
 _Item = TypeVar("_Item", Section, Student)
 
 COURSES = Columns(
     ("section", "capacity"),
-    ("course", "title", "credits", "days", "time", "room_limit", "half", "min_size", "cross_list"),
-    ids=("section", "course"),
+    (
+        "course",
+        "title",
+        "credits",
+        "days",
+        "time",
+        "room_limit",
+        "half",
+        "min_size",
+        "cross_list",
+        "linked_to",
+        "linked_as",
+    ),
+    ids=("section", "course", "linked_to"),
 )
 STUDENTS = Columns(
-    ("student",), ("max_courses", "max_credits", "priority", "weight"), ids=("student",), keep_others=True
+    ("student",),
+    ("max_courses", "max_credits", "min_credits", "priority", "weight"),
+    ids=("student",),
+    keep_others=True,
 )
 _QUOTAS = Columns(("section", "attribute", "value"))
 
@@ -69,8 +85,8 @@ def read_listings(tables: Tables) -> tuple[Listing[Section], Listing[Student]]:
         courses = _alternatives(tables)
     sections = _sections(courses, problems)
     roster = _roster(_table(tables, "students", STUDENTS), problems)
-    if sections.table and any(student.max_credits is not None for student in roster.items.values()):
-        _require_credits(sections.table, problems)
+    if sections.table and (limit := credit_limit_among(roster.items.values())):
+        _require_credits(sections.table, limit, problems)
     if (quotas := _table(tables, "quotas", _QUOTAS)) and quotas.rows:
         problems.add(
             f"{quotas.name}, row {quotas.rows[0]}: quotas are not supported in this version. "
@@ -125,6 +141,8 @@ def _sections(table: Table | None, problems: Problems) -> Listing[Section]:
         "credits": numbers(table, "credits", _CREDITS, problems, required=False),
         "meetings": meetings_in(table, problems),
         "cross_list": ids(table, "cross_list", problems, required=False),
+        "linked_to": table.parse("linked_to", lambda cell: parse_bundle(bundle_cell(cell)), problems),
+        "linked_as": ids(table, "linked_as", problems, required=False),
         "half": words(table, "half", _HALVES, problems),
         "min_size": numbers(table, "min_size", _SEATS, problems, required=False),
         "room_limit": (rooms := numbers(table, "room_limit", _SEATS, problems, required=False)),
@@ -170,10 +188,19 @@ def _roster(table: Table | None, problems: Problems) -> Listing[Student]:
     names = ids(table, "student", problems)
     fields = {
         "max_courses": numbers(table, "max_courses", _COURSE_COUNT, problems, required=False),
-        "max_credits": numbers(table, "max_credits", _CREDITS, problems, required=False),
+        "max_credits": (most := numbers(table, "max_credits", _CREDITS, problems, required=False)),
+        "min_credits": (least := numbers(table, "min_credits", _CREDITS, problems, required=False)),
         "weight": numbers(table, "weight", _WEIGHT, problems, required=False),
         "priority": _priorities(table, problems),
     }
+    crossed = defaultdict(list)
+    for at, (low, high) in enumerate(zip(least, most, strict=True)):
+        if low is not None and high is not None and low > high:
+            crossed[f"the min_credits {low:g} are more than the max_credits of {high:g}."].append(
+                table.rows[at]
+            )
+            least[at] = None
+    problems.add_kind(table.name, crossed)
     attributes = {}
     for column in sorted(table.columns.keys() - STUDENTS.known):
         if len(column) > limits.TEXT_LENGTH:
@@ -230,9 +257,9 @@ def _priorities(table: Table, problems: Problems) -> Sequence[int | None]:
     return table.parse("priority", parse, problems)
 
 
-def _require_credits(courses: Table, problems: Problems) -> None:
+def _require_credits(courses: Table, limit: str, problems: Problems) -> None:
     if "credits" not in courses.columns:
-        problems.add(f'{courses.name}: there is no column "credits", but students have max_credits.')
+        problems.add(f'{courses.name}: there is no column "credits", but students have {limit}.')
     else:
-        cause = "the credits are empty, but students have max_credits. Write 0 for none."
+        cause = f"the credits are empty, but students have {limit}. Write 0 for none."
         problems.add_kind(courses.name, courses.rows_with("credits", {""}), lambda _: cause)

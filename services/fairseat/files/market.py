@@ -26,7 +26,7 @@ from fairseat.files.writing import data_cell, write_folder
 from fairseat.market import limits
 from fairseat.market.errors import InputError, field_problems, quoted
 from fairseat.market.market import Market
-from fairseat.market.model import Preferences, Section, Student
+from fairseat.market.model import Preferences, Section, Student, bundle_text
 from fairseat.market.renaming import renamed_rules, renamed_section, renamed_wishes
 
 __all__ = [
@@ -244,7 +244,13 @@ def _listing(required: Sequence[str], rows: Sequence[Row]) -> list[Sequence[obje
 def _section_row(section: Section) -> Row:
     days, time = meetings_text(section.meetings)
     fields = section.model_dump(exclude={"id", "meetings", "open_to", "by_permission"})
-    return {"section": section.id, **fields, "days": days, "time": time}
+    return {
+        "section": section.id,
+        **fields,
+        "linked_to": bundle_text(section.linked_to),
+        "days": days,
+        "time": time,
+    }
 
 
 def _student_row(student: Student) -> Row:
@@ -255,6 +261,7 @@ def _student_row(student: Student) -> Row:
         "max_courses": student.max_courses,
         "max_credits": student.max_credits,
         "priority": student.priority,
+        "min_credits": student.min_credits,
         "weight": None if student.weight == 1 else student.weight,
         **student.attributes,
     }

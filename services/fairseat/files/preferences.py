@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import compress
 from typing import Any
 
-from fairseat.files.cells import ids, numbers, parse_id
+from fairseat.files.cells import bundle_cell, ids, numbers
 from fairseat.files.folder import Tables
 from fairseat.files.grouping import Groups
 from fairseat.files.layouts import LAYOUTS
@@ -23,12 +23,11 @@ from fairseat.market.model import (
     Preferences,
     Section,
     Student,
-    bundle_text,
     parse_bundle,
 )
 from fairseat.market.rules import preference_faults
 
-__all__ = ["LAYOUTS", "bundle_cell", "read_all_preferences", "report_unknown"]
+__all__ = ["LAYOUTS", "read_all_preferences", "report_unknown"]
 
 _FIELDS = tuple(Preferences.model_fields)
 
@@ -101,13 +100,6 @@ def _one_table(
     if layout.entry == "bundle":
         _report_unattendable(table, given, groups, sections, roster, problems)
     return given
-
-
-def bundle_cell(cell: str) -> str:
-    parts = parse_bundle(cell)
-    if "" in parts:
-        raise ValueError(f'the bundle {quoted(cell)} has a "+" with no section beside it.')
-    return bundle_text(parse_id("section", part) for part in parts)
 
 
 def report_unknown(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from fairseat.files.meetings import meetings_text
-from fairseat.market.model import Preferences, Section, Student
+from fairseat.market.model import Preferences, Section, Student, bundle_text
 
 Row = dict[str, object]
 
@@ -17,6 +17,16 @@ def rule_rows(
         "taken": [{"student": s.id, "course": course} for s in roster for course in s.taken],
         "pins": [{"student": s.id, **dict(pin)} for s in roster for pin in s.pins],
         "keep_free": list(_keep_free(given)),
+        "at_most": [
+            {"student": student, "count": group.count, "bundle": bundle_text(group.sections)}
+            for student, wants in given.items()
+            for group in wants.at_most or ()
+        ],
+        "pairs": [
+            {"student": student, "bundle": pair, "bonus": bonus}
+            for student, wants in given.items()
+            for pair, bonus in sorted((wants.pairs or {}).items())
+        ],
     }
 
 

@@ -26,6 +26,8 @@ RULE_COLUMNS: Mapping[str, Columns] = {
     "taken": Columns(("student", "course"), ids=("student", "course")),
     "pins": Columns(("student", "section", "reason"), ids=("student", "section")),
     "keep_free": Columns(("student", "days", "time"), ids=("student",)),
+    "at_most": Columns(("student", "count", "bundle"), ids=("student", "bundle")),
+    "pairs": Columns(("student", "bundle", "bonus"), ids=("student", "bundle")),
 }
 
 

@@ -15,7 +15,7 @@ PREFERENCE_KINDS = (*LANGUAGES, "preferences")
 """A table of "preferences" shows its language by what it holds."""
 REGISTRAR_KINDS = ("eligibility", "taken", "pins")
 """The tables of rules that a round opens with."""
-WISH_KINDS = ("keep_free",)
+WISH_KINDS = ("keep_free", "at_most", "pairs")
 """The tables that add to students' preferences."""
 KINDS = ("courses", "students", "quotas", *REGISTRAR_KINDS, *PREFERENCE_KINDS, *WISH_KINDS)
 
@@ -64,6 +64,8 @@ class Settings(_Shared):
     taken: Options = Options()
     pins: Options = Options()
     keep_free: Options = Options()
+    at_most: Options = Options()
+    pairs: Options = Options()
     ratings: Options = Options()
     choices: Options = Options()
     rankings: Options = Options()

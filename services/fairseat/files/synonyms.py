@@ -45,6 +45,10 @@ SYNONYMS: Mapping[str, Tiers] = {
         "minimumenrolment minenrl minstudents"
     ),
     "cross_list": _tiers("crosslistid crosslistgroup crosslistcode xlist xlistid xlistgroup xlstgroup"),
+    "linked_to": _tiers("linkedlecture linkedsection parentsection"),
+    "linked_as": _tiers("linktype linkkind"),
+    "min_credits": _tiers("minimumcredits minunits mincredithours"),
+    "count": _tiers("atmost max maximum limit howmany n"),
     "reason": _tiers("why justification", "comment comments note notes"),
     "allowed": _tiers("allow eligible permitted maytake"),
     "student": _tiers(

@@ -95,6 +95,9 @@ def _section_faults(round_: Round, command: AmendRound) -> Iterator[str]:
             yield f"the section {quoted(section.id)} is added twice."
         elif section.id in round_.cancelled:
             yield f"the section {quoted(section.id)} was cancelled. To bring it back, give it seats."
+        elif section.id not in catalogue and section.linked_to and (section.open_to or section.by_permission):
+            # Receipts say which labs a student may not take, and those that are out cannot change.
+            yield f"the section {quoted(section.id)} is linked, so it can be added only if it is open to all."
         elif catalogue.get(section.id, section) != section:
             yield f"there is already another section {quoted(section.id)}."
     yield from unmeetable(command.add_sections, round_.opened.roster)

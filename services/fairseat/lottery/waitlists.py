@@ -10,6 +10,7 @@ from fairseat.lottery.repair import Seats, gains, seats_of
 from fairseat.market.kernel import Flags, Ints, inner, kernel
 from fairseat.market.market import Market
 from fairseat.market.model import Bundle
+from fairseat.market.ruled_search import TIE, is_ruled
 from fairseat.market.search import Scratch, best_open, new_scratch
 from fairseat.market.tables import Tables
 
@@ -28,7 +29,7 @@ def waitlists(market: Market, timetables: Mapping[str, Bundle], seed: bytes) -> 
     tables = values.tables
     entries = np.diff(tables.rated_start) + np.diff(tables.member_start[tables.listed_start])
     places = np.zeros((int(entries[values.type_of].sum()), 2), np.int64)
-    count = _find(tables, new_scratch(), seats_of(values, held), places)
+    count = _find(tables, new_scratch(), seats_of(values, held), values.favourites, places)
 
     waiting: defaultdict[str, list[tuple[int, bytes, str]]] = defaultdict(list)
     tiers = values.tier[values.type_of].tolist()
@@ -53,7 +54,7 @@ def ticket(seed: bytes, section: str, student: str) -> bytes:
 
 
 @kernel
-def _find(tables: Tables, work: Scratch, seats: Seats, places: Ints) -> int:
+def _find(tables: Tables, work: Scratch, seats: Seats, favourites: Ints, places: Ints) -> int:
     """Write each student with each section that they wait for, and return how many such pairs there are."""
     count, own = 0, np.empty(seats.held.shape[1], np.int64)
     for student in range(len(seats.kind)):
@@ -65,7 +66,10 @@ def _find(tables: Tables, work: Scratch, seats: Seats, places: Ints) -> int:
         size, value, is_exact = best_open(tables, work, kind, seats.is_open)
         for place in range(len(own)):
             seats.held[student, place] = work.found[place] if place < size else -1
-        count = _in_better_bundles(tables, seats, kind, value, places, count)
+        if is_ruled(tables, kind):
+            count = _under_rules(tables, work, seats, kind, value, is_exact, favourites, places, count)
+        else:
+            count = _in_better_bundles(tables, seats, kind, value, places, count)
         count = _in_better_sums(tables, work, seats, student, is_exact, places, count)
         for n in range(first, count):
             places[n, 0] = student
@@ -88,6 +92,37 @@ def _in_better_bundles(
                     count += 1
     for n in range(first, count):
         is_listed[places[n, 1]] = False
+    return count
+
+
+@inner
+def _under_rules(
+    tables: Tables,
+    work: Scratch,
+    seats: Seats,
+    kind: int,
+    value: float,
+    is_exact: bool,
+    favourites: Ints,
+    places: Ints,
+    count: int,
+) -> int:
+    """A lab or a minimum of credits can need several seats, so the student's best timetable counts too."""
+    is_open, beaten = seats.is_open, value * (1.0 + TIE)
+    for bundle in range(tables.listed_start[kind], tables.listed_start[kind + 1]):
+        section = tables.member[tables.member_start[bundle]]
+        if is_open[section]:
+            continue
+        waits = not is_exact
+        for favourite in favourites[kind]:
+            waits |= favourite == section and beaten < 1.0
+        if not waits:
+            is_open[section] = True
+            _, better, is_exact = best_open(tables, work, kind, is_open)
+            is_open[section], waits = False, better > beaten or not is_exact
+        if waits:
+            places[count, 1] = section
+            count += 1
     return count
 
 

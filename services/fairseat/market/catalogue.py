@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 from fairseat.market.errors import quoted
@@ -36,6 +36,35 @@ class IndexedCatalogue(dict[str, Section]):
         return self.listings.get(name) or (name,)
 
     @cached_property
+    def linked(self) -> frozenset[str]:
+        """Labs and the like. They do not count towards `max_courses`."""
+        return frozenset(name for name, section in self.items() if section.linked_to)
+
+    @cached_property
+    def labs(self) -> dict[str, list[Bundle]]:
+        """For each lecture that has linked sections, those of each kind."""
+        kinds: dict[str, dict[str, set[str]]] = {}
+        for name in self.linked:
+            for lecture in self.lectures_of(name):
+                kinds.setdefault(lecture, {}).setdefault(self[name].linked_as or "", set()).add(name)
+        return {name: [tuple(sorted(of[kind])) for kind in sorted(of)] for name, of in kinds.items()}
+
+    def lectures_of(self, name: str) -> set[str]:
+        """A link to a cross-listed section is one to its whole class."""
+        return {listing for lecture in self[name].linked_to for listing in self.listings_of(lecture)}
+
+    def with_labs(self, names: Iterable[str]) -> Iterable[str]:
+        if not self.linked:
+            return names
+        return {name for one in names for kind in [(one,), *self.labs.get(one, ())] for name in kind}
+
+    def courses_in(self, bundle: Bundle) -> int:
+        return len(bundle) - sum(map(self.linked.__contains__, bundle)) if self.linked else len(bundle)
+
+    def credits_of(self, bundle: Iterable[str]) -> float:
+        return sum([self[name].credits or 0.0 for name in bundle])
+
+    @cached_property
     def course_of(self) -> dict[str, str]:
         """Sections with the same key are alternatives. Courses that share a class are one course."""
         # No id holds a NUL, so no made-up key is a course's.
@@ -48,11 +77,15 @@ class IndexedCatalogue(dict[str, Section]):
                 merged[key], key = above, above
             return key
 
-        for name in self.listings:
+        for name in self.listings.keys() - self.linked:
             first, last = sorted((root(own[name]), root(own[self.pool(name)])))
             if first != last:
                 merged[last] = first
-        return {name: root(key) for name, key in own.items()} if merged else own
+        keys = {name: root(key) for name, key in own.items()} if merged else own
+        # A lab is no alternative to its lecture, whatever its `course` says, but to the course's other labs.
+        return keys | {
+            name: f"{keys.get(self[name].linked_to[0])}\0{self[name].linked_as or ''}" for name in self.linked
+        }
 
     @cached_property
     def footprints(self) -> dict[str, int]:

@@ -35,10 +35,10 @@ def may_take(catalogue: IndexedCatalogue, student: Student, name: str) -> bool:
 
 
 def barred_wishes(catalogue: IndexedCatalogue, student: Student) -> tuple[str, ...]:
-    """In order, the sections that the student's preferences name and that they may not take."""
+    """In order, those that the student may not take, of the sections that they name and those ones' labs."""
     if student.preferences is None or not (catalogue.restricted or student.taken or student.barred):
         return ()
-    named = student.preferences.sections
+    named = catalogue.with_labs(student.preferences.sections)
     doubtful = named if student.taken else catalogue.restricted.union(student.barred).intersection(named)
     return tuple(sorted(name for name in doubtful if not may_take(catalogue, student, name)))
 

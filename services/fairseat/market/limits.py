@@ -13,6 +13,8 @@ CONDITIONS = 20
 """The attributes that one section may ask about."""
 LISTED = 10_000
 """The values of one such attribute, and the courses or sections in each of a student's lists."""
+WISHES = 20
+"""One student's groups of "at most so many of these", and likewise their pairs. A mask has 3 bits each."""
 SMALLEST_VALUE = 1e-9
 LARGEST_VALUE = 1e12
 LARGEST_RANK = 1_000_000

@@ -12,7 +12,7 @@ from fairseat.market.catalogue import IndexedCatalogue
 from fairseat.market.errors import quoted, unknown
 from fairseat.market.model import Bundle, Model, Section, Student
 from fairseat.market.narrowing import Narrowing
-from fairseat.market.rules import preference_faults
+from fairseat.market.rules import credit_limit_among, preference_faults
 from fairseat.market.seating import Seating
 from fairseat.market.structure import catalogue_faults, overpinned, pin_fault
 from fairseat.market.valuations import Valuations
@@ -42,10 +42,10 @@ class Market(Model):
         return self
 
     def _problems(self) -> Iterator[str]:
-        if any(student.max_credits is not None for student in self.students):
+        if limit := credit_limit_among(self.students):
             for section in self.sections:
                 if section.credits is None:
-                    yield f"section {quoted(section.id)} has no credits, but students have max_credits."
+                    yield f"section {quoted(section.id)} has no credits, but students have {limit}."
         catalogue = self.catalogue
         for fault in (*catalogue_faults(catalogue), *overpinned(catalogue, self._pinned().values())):
             yield fault.cause

@@ -74,6 +74,22 @@ def _one_for_each_section(pins: tuple["Pin", ...]) -> tuple["Pin", ...]:
     return tuple(sorted(pins, key=lambda pin: pin.section))
 
 
+def _groups_in_order(groups: tuple["AtMost", ...] | None) -> tuple["AtMost", ...] | None:
+    return tuple(sorted(set(groups or ()), key=lambda group: (group.sections, group.count))) or None
+
+
+def _two_sections_each(pairs: dict[str, float] | None) -> dict[str, float] | None:
+    spelled: dict[str, float] = {}
+    for text, bonus in (pairs or {}).items():
+        pair = parse_bundle(text)
+        if len(pair) != 2 or pair[0] == pair[1]:
+            raise ValueError(f'the pair {quoted(text)} is not two sections joined by "+"')
+        if bundle_text(pair) in spelled:
+            raise ValueError(f"the pair {quoted(bundle_text(pair))} is listed twice")
+        spelled[bundle_text(pair)] = bonus
+    return spelled or None
+
+
 Id = Annotated[str, Field(min_length=1, max_length=limits.ID_LENGTH), AfterValidator(_plain_id)]
 SectionId = Annotated[Id, AfterValidator(_section_id)]
 Text = Annotated[str, Field(max_length=limits.TEXT_LENGTH)]
@@ -84,6 +100,7 @@ Seats = Annotated[int, Field(ge=0, le=limits.SEATS)]
 Credits = Annotated[float, Field(ge=0, le=limits.CREDITS)]
 CourseCount = Annotated[int, Field(ge=0, le=limits.COURSES_PER_STUDENT)]
 Value = Annotated[float, Field(ge=0, le=limits.LARGEST_VALUE), AfterValidator(_not_tiny)]
+Bonus = Annotated[float, Field(ge=-limits.LARGEST_VALUE, le=limits.LARGEST_VALUE)]
 Rank = Annotated[int, Field(ge=1, le=limits.LARGEST_RANK)]
 Values = Annotated[dict[str, Value], Field(max_length=limits.ENTRIES_PER_STUDENT)]
 Ranks = Annotated[dict[str, Rank], Field(max_length=limits.ENTRIES_PER_STUDENT)]
@@ -166,6 +183,10 @@ class Section(Model):
     """Only for students who have it among their `permitted`."""
     cross_list: Id | None = None
     """Sections with the same name here are one class. Each states the capacity that they share."""
+    linked_to: Ids = ()
+    """For a lab or the like: the lectures, all of one course, of which a student must have one with it."""
+    linked_as: Id | None = None
+    """Its kind, such as "lab". A lecture comes with exactly one of its linked sections of each kind."""
 
     @model_validator(mode="after")
     def _room_holds_the_seats(self) -> Self:
@@ -178,6 +199,21 @@ class Section(Model):
         if self.open_to and self.by_permission:
             raise ValueError("a section that is by_permission cannot also be open_to others")
         return self
+
+
+class AtMost(Model):
+    """The student wants no more than so many of these sections."""
+
+    count: CourseCount
+    """How many."""
+    sections: Annotated[
+        tuple[Id, ...], Field(min_length=1, max_length=limits.ENTRIES_PER_STUDENT), AfterValidator(_as_a_set)
+    ]
+    """Their ids."""
+
+    @cached_property
+    def members(self) -> frozenset[str]:
+        return frozenset(self.sections)
 
 
 class Preferences(Model):
@@ -195,6 +231,16 @@ class Preferences(Model):
         Annotated[tuple[Meeting, ...], Field(max_length=limits.MEETINGS)] | None, AfterValidator(_as_a_week)
     ] = None
     """Times of the week. A section that meets during one is unwanted."""
+    at_most: Annotated[
+        Annotated[tuple[AtMost, ...], Field(max_length=limits.WISHES)] | None,
+        AfterValidator(_groups_in_order),
+    ] = None
+    """Groups of sections, which may overlap. A timetable with too many of one is unwanted."""
+    pairs: Annotated[
+        Annotated[dict[str, Bonus], Field(max_length=limits.WISHES)] | None,
+        AfterValidator(_two_sections_each),
+    ] = None
+    """With ratings: what two rated sections, as "a+b", add to a timetable with both, or take from it."""
 
     @field_validator("rankings", "bids")
     @classmethod
@@ -256,6 +302,8 @@ class Student(Model):
     max_courses: CourseCount | None = None
     """When absent: 1 for ratings and choices, the longest bundle for rankings and bids."""
     max_credits: Credits | None = None
+    min_credits: Credits | None = None
+    """The student gets at least this many credits, or else nothing beyond their pinned seats."""
     weight: Annotated[float, Field(ge=limits.SMALLEST_WEIGHT, le=limits.LARGEST_WEIGHT)] = 1.0
     """How much the student's share counts in OPT's objective."""
     priority: Annotated[int, Field(ge=1, le=limits.PRIORITY)] | None = None
@@ -272,6 +320,14 @@ class Student(Model):
         tuple[Pin, ...], Field(max_length=limits.COURSES_PER_STUDENT), AfterValidator(_one_for_each_section)
     ] = ()
     """Seats that are theirs whatever they submit. These count towards their limits."""
+
+    @model_validator(mode="after")
+    def _credits_leave_room(self) -> Self:
+        if self.max_credits is not None and (self.min_credits or 0.0) > self.max_credits:
+            raise ValueError(
+                f"min_credits {self.min_credits:g} is more than max_credits {self.max_credits:g}"
+            )
+        return self
 
     @property
     def pinned(self) -> Bundle:

@@ -8,12 +8,18 @@ Rename = Callable[[str], str]
 
 
 def renamed_section(section: Section, rename: Rename) -> Section:
-    return Section(**dict(section) | {"id": rename(section.id)})
+    return Section(
+        **dict(section) | {"id": rename(section.id), "linked_to": list(map(rename, section.linked_to))}
+    )
 
 
 def renamed_wishes(wants: Preferences, rename: Rename) -> Preferences:
-    entries = {bundle_text(map(rename, parse_bundle(text))): n for text, n in wants.entries.items()}
-    return Preferences(**dict(wants) | {wants.language: entries})
+    entries, pairs = (
+        {bundle_text(map(rename, parse_bundle(text))): number for text, number in numbers.items()}
+        for numbers in (wants.entries, wants.pairs or {})
+    )
+    groups = [dict(group) | {"sections": list(map(rename, group.sections))} for group in wants.at_most or ()]
+    return Preferences(**dict(wants) | {wants.language: entries, "pairs": pairs, "at_most": groups})
 
 
 def renamed_rules(student: Student, rename: Rename, rename_course: Rename) -> Student:

@@ -6,10 +6,9 @@ import numpy as np
 
 from fairseat.market import limits
 from fairseat.market.kernel import Flags, Floats, Ints, inner, kernel
+from fairseat.market.ruled_search import TIE, best_ruled, is_ruled
 from fairseat.market.tables import Clashes, Tables
-
-TIE = 1e-12
-"""Values that differ by less than this fraction are equal, and the first one found stands."""
+from fairseat.market.trail import Trail, new_trail
 
 _DEPTH = limits.COURSES_PER_STUDENT + 1
 _WIDTH = limits.ENTRIES_PER_STUDENT
@@ -33,6 +32,8 @@ class Scratch(NamedTuple):
     credits: Floats
     rooms: Ints
     seen: Ints
+    trail: Trail
+    """For the types that are under rules."""
 
 
 def new_scratch() -> Scratch:
@@ -47,6 +48,7 @@ def new_scratch() -> Scratch:
         credits=np.zeros(_DEPTH),
         rooms=np.zeros(_DEPTH, np.int64),
         seen=np.zeros(_DEPTH, np.int64),
+        trail=new_trail(),
     )
 
 
@@ -186,6 +188,8 @@ def best_sum(
 @inner
 def best_open(tables: Tables, work: Scratch, kind: int, is_open: Flags) -> tuple[int, float, bool]:
     """As `best_sum`, for the best timetable of type `kind` among the open sections."""
+    if is_ruled(tables, kind):
+        return best_ruled(tables, work.trail, work.found, kind, is_open)
     for b in range(tables.listed_start[kind], tables.listed_start[kind + 1]):
         first, size = tables.member_start[b], 0
         while first + size < tables.member_start[b + 1] and is_open[tables.member[first + size]]:

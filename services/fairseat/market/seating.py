@@ -17,7 +17,7 @@ class Seating:
         self.catalogue = catalogue = IndexedCatalogue({section.id: section for section in sections})
         self.pinned = pinned
         """For each student who has any."""
-        self.is_plain = not (pinned or catalogue.listings)
+        self.is_plain = not (pinned or catalogue.listings or catalogue.linked)
         self.pins = Counter(catalogue.pool(name) for bundle in pinned.values() for name in bundle)
         """By class."""
         self.classes: Sequence[Section] = [self._class(s) for s in sections if catalogue.pool(s.id) == s.id]
@@ -36,7 +36,7 @@ class Seating:
 
     def _contested(self, section: Section) -> Section:
         if self.catalogue.pool(section.id) != section.id:
-            return section.model_copy(update={"capacity": 0, "cross_list": None})
+            return section.model_copy(update={"capacity": 0, "cross_list": None, "linked_to": ()})
         whole, pins = self._class(section), self.pins[section.id]
         return whole.model_copy(
             update={
@@ -44,6 +44,7 @@ class Seating:
                 "room_limit": whole.room_limit and max(whole.room_limit - pins, 0),
                 "course": self.catalogue.course_of[section.id],
                 "cross_list": None,
+                "linked_to": tuple(sorted(set(map(self.catalogue.pool, section.linked_to)))),
             }
         )
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from fairseat.market.catalogue import IndexedCatalogue
 from fairseat.market.errors import quoted, unknown
-from fairseat.market.model import Bundle, Student
+from fairseat.market.model import Bundle, Section, Student
 from fairseat.market.rules import Fault, why_not_together
 
 
@@ -13,6 +13,23 @@ def catalogue_faults(catalogue: IndexedCatalogue) -> Iterator[Fault]:
     """Each with the section that is at fault."""
     for group in dict.fromkeys(catalogue.listings.values()):
         yield from _listing_faults(catalogue, group)
+    for name, section in catalogue.items():
+        if (section.linked_to or section.linked_as) and (cause := _link_fault(catalogue, section)):
+            yield Fault(name, cause)
+
+
+def _link_fault(catalogue: IndexedCatalogue, section: Section) -> str | None:
+    name = quoted(section.id)
+    if not section.linked_to:
+        return f"{name} has a linked_as, but is not linked_to any section."
+    for lecture in section.linked_to:
+        if lecture not in catalogue:
+            return f"{name} is linked, but {unknown('section', lecture, catalogue)}"
+        if lecture in catalogue.linked:
+            return f"{name} is linked to {quoted(lecture)}, which is itself linked. Link only labs."
+    if len({catalogue.course_of[lecture] for lecture in section.linked_to}) > 1:
+        return f"{name} is linked to several sections, so they must all have the same course."
+    return None
 
 
 def _listing_faults(catalogue: IndexedCatalogue, group: Bundle) -> Iterator[Fault]:
@@ -28,6 +45,8 @@ def _listing_faults(catalogue: IndexedCatalogue, group: Bundle) -> Iterator[Faul
             "meetings": set(other.meetings) != set(first.meetings),
             "half": other.half != first.half,
             "credits": other.credits != first.credits,
+            "linked_to": catalogue.lectures_of(other.id) != catalogue.lectures_of(first.id),
+            "linked_as": other.linked_as != first.linked_as,
         }
         for what in filter(differs.__getitem__, differs):
             both = f"{quoted(first.id)} and {quoted(other.id)}"

@@ -24,8 +24,36 @@ class Clashes(NamedTuple):
     credits: Floats
 
 
+SECTION, END, MAIN, MASK = range(4)
+"""The columns of `Rules.row`."""
+VALUE, HALF_BONUS = range(2)
+"""Of `Rules.worth`."""
+COURSES, LEAST_CREDITS, FIRST_WISH = range(3)
+"""Of `Rules.terms`. From FIRST_WISH on, the count of each group alternates with the bonus of each pair."""
+
+
+class Rules(NamedTuple):
+    """For the types that have linked sections, a minimum of credits, groups or pairs."""
+
+    start: Ints
+    """Type t has rows start[t] up to start[t + 1]: each main section, best first, followed by its labs."""
+    row: Ints
+    """END is where the labs of a main section end, or those of a lab's kind. MAIN is the main section's row.
+
+    MASK has a bit for each group that holds the section, then for each pair of which it is the first, and
+    then the second.
+    """
+    worth: Floats
+    """By row: its rating, and half of the bonuses above 0 that it has a part in."""
+    terms: Floats
+    """By type."""
+
+
 class Tables(NamedTuple):
-    """One row for each type of student. A type has rated sections or listed bundles, never both."""
+    """One row for each type of student. A type has rated sections or listed bundles, never both.
+
+    A type that is under `rules` lists each of its sections alone, valued at the most that it can add.
+    """
 
     clashes: Clashes
     max_courses: Ints
@@ -40,6 +68,7 @@ class Tables(NamedTuple):
     member_start: Ints
     """Listed bundle b holds member[member_start[b]] up to member[member_start[b + 1]]."""
     member: Ints
+    rules: Rules
 
 
 def starts(lengths: Sequence[int] | Ints) -> Ints:

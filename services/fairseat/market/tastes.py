@@ -10,14 +10,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fairseat.market import limits
+from fairseat.market.catalogue import IndexedCatalogue
 from fairseat.market.kernel import Floats, Ints
-from fairseat.market.model import Section, Student, parse_bundle
+from fairseat.market.model import Preferences, Section, Student, parse_bundle
 from fairseat.market.rules import CREDIT_SLACK
 from fairseat.market.tables import starts
 
 # Big-endian bytes of numbers that are not negative sort as the numbers do, and hash and compare quickly.
 SECTION = np.dtype(">i4")
 VALUE = np.dtype(">f8")
+
+
+class Ruled(NamedTuple):
+    """What a taste holds if it is under rules that a sum of ratings cannot follow. Sections go by number."""
+
+    ratings: tuple[tuple[int, float], ...]
+    courses: int
+    least_credits: float
+    groups: tuple[tuple[int, tuple[int, ...]], ...]
+    """At most so many of these sections."""
+    pairs: tuple[tuple[int, int, float], ...]
 
 
 class Taste(NamedTuple):
@@ -33,20 +46,25 @@ class Taste(NamedTuple):
     """A `VALUE` for each of the sections or bundles."""
     max_courses: int = 0
     max_credits: float = math.inf
+    ruled: tuple[Ruled, ...] = ()
+    """One or none. With one, each section is listed as a bundle, valued at the most that it can add."""
 
 
 def tastes_of(students: Sequence[Student], sections: Sequence[Section]) -> list[Taste]:
     offered = {section.id: n for n, section in enumerate(sections) if section.capacity > 0}
-    tastes = _rated(students, sections)
+    tastes, catalogue = _rated(students, sections), IndexedCatalogue({s.id: s for s in sections})
     for n, taste in enumerate(tastes):
-        if not taste.sections and (wants := students[n].preferences) and wants.lists_bundles:
-            tastes[n] = _listed(wants.entries, wants.rankings is not None, offered)
+        if not taste.sections and (wants := students[n].preferences):
+            if wants.lists_bundles:
+                tastes[n] = _listed(wants.entries, wants.rankings is not None, offered)
+            elif students[n].min_credits is not None:
+                tastes[n] = _ruled(students[n], wants, catalogue, offered)
     return tastes
 
 
 def _rated(students: Sequence[Student], sections: Sequence[Section]) -> list[Taste]:
     """The tastes of all who gave ratings or choices, at once. The others get the empty taste."""
-    wants = [student.preferences for student in students]
+    wants = [student.preferences if student.min_credits is None else None for student in students]
     max_credits = [math.inf if s.max_credits is None else s.max_credits + CREDIT_SLACK for s in students]
     given = [(w.ratings or w.choices or {}) if w else {} for w in wants]
     owner = np.repeat(np.arange(len(students)), np.fromiter(map(len, given), np.int64))
@@ -68,7 +86,7 @@ def _rated(students: Sequence[Student], sections: Sequence[Section]) -> list[Tas
 
     rated, values = _packed(section, SECTION, start), _packed(value, VALUE, start)
     caps = np.where(lengths > 0, max_credits, math.inf).tolist()
-    return list(map(Taste._make, zip(rated, repeat(()), values, max_courses, caps)))
+    return list(map(Taste._make, zip(rated, repeat(()), values, max_courses, caps, repeat(()))))
 
 
 def _flattened(given: Sequence[Mapping[str, float]], number: Mapping[str, int]) -> tuple[Ints, Floats]:
@@ -127,3 +145,51 @@ def _listed(entries: Mapping[str, float], ranked: bool, offered: Mapping[str, in
     top = max(given.values())
     values = np.array([given[b] / top for b in kept], VALUE)
     return Taste(b"", tuple(kept), values.tobytes(), max(map(len, kept)))
+
+
+def _ruled(
+    student: Student, wants: Preferences, catalogue: IndexedCatalogue, offered: Mapping[str, int]
+) -> Taste:
+    """For a student as `Narrowing` leaves them."""
+    # Always finite, which tells OPT that this type's value of a bundle may take a search.
+    most = limits.CREDITS * limits.COURSES_PER_STUDENT if student.max_credits is None else student.max_credits
+    most += CREDIT_SLACK
+    given = {s: n for s, n in wants.entries.items() if s in offered and catalogue.credits_of([s]) <= most}
+    kinds_of = {name: catalogue.labs.get(name, ()) for name in given if name not in catalogue.linked}
+    labs = {s: len(kinds) for s, kinds in kinds_of.items() if not any(map(given.keys().isdisjoint, kinds))}
+    if not (labs and student.course_limit):
+        return Taste()
+    room = limits.COURSES_PER_STUDENT - len(student.pins)
+    size = min(
+        sum(sorted((1 + kinds for kinds in labs.values()), reverse=True)[: student.course_limit]), room
+    )
+    if wants.choices:
+        ranked = {name: rank for name, rank in given.items() if rank < math.inf}
+        has_links = len(kinds_of) < len(given) or any(kinds_of.values())
+        worth = _lexicographic(list(ranked.values()), room if has_links else student.course_limit)
+        given = dict.fromkeys(given, 0.0) | dict(zip(ranked, worth, strict=True))
+    top = max(given.values())
+    rating, pairs = {offered[name]: value / top for name, value in given.items()}, []
+    for text, bonus in sorted((wants.pairs or {}).items()):
+        pair = parse_bundle(text)
+        # A bonus that cannot be had would only loosen every bound.
+        is_apart = any(group.count < len(group.members.intersection(pair)) for group in wants.at_most or ())
+        if given.keys() >= set(pair) and not (
+            is_apart or catalogue.has_clash(pair) or catalogue.credits_of(pair) > most
+        ):
+            first, *other = (offered[name] for name in pair)
+            if other:
+                pairs.append((first, other[0], bonus / top))
+            else:
+                rating[first] += bonus / top
+    ceiling = dict(sorted(rating.items()))
+    for first, second, bonus in pairs:
+        ceiling[first] += max(bonus, 0.0) / 2
+        ceiling[second] += max(bonus, 0.0) / 2
+    groups = {(g.count, tuple(offered[s] for s in g.sections if s in given)) for g in wants.at_most or ()}
+    least = (student.min_credits or 0.0) - CREDIT_SLACK
+    ruled = Ruled(
+        tuple(sorted(rating.items())), student.course_limit, least, tuple(sorted(groups)), tuple(pairs)
+    )
+    values = np.array([max(value, 0.0) for value in ceiling.values()], VALUE)
+    return Taste(b"", tuple(zip(ceiling)), values.tobytes(), size, most, (ruled,))

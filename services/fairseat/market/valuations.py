@@ -8,6 +8,7 @@ import numpy as np
 
 from fairseat.market.kernel import Flags, Floats, Ints
 from fairseat.market.model import Bundle, Section, Student
+from fairseat.market.rule_tables import rules_of, scale_rules
 from fairseat.market.search import best_of_each, new_scratch, search
 from fairseat.market.tables import Tables, clashes_of, starts
 from fairseat.market.tastes import SECTION, VALUE, Taste, tastes_of
@@ -43,6 +44,7 @@ class Valuations:
         best = np.zeros(len(self.tastes))
         best_of_each(self.tables, new_scratch(), self.capacity > 0, self.favourites, best)
         self.tables.rated_value[:] /= np.repeat(best, np.diff(self.tables.rated_start))
+        scale_rules(self.tables, best)
         self.wants_any: Flags = best > 0
         """Whether there is any timetable that the type wants."""
 
@@ -140,6 +142,7 @@ def _tables(sections: Sequence[Section], tastes: Sequence[Taste], count: Ints, c
         listed_value=np.array([-v for v, _, _ in listed], np.float64),
         member_start=starts([len(b) for _, _, b in listed]),
         member=np.array([s for _, _, b in listed for s in b], np.int64),
+        rules=rules_of(sections, tastes, contest),
     )
 
 

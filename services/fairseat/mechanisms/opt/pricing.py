@@ -15,6 +15,7 @@ from fairseat.market.kernel import Flags, Floats, Ints, inner, kernel
 from fairseat.market.search import Scratch, best_open, new_scratch
 from fairseat.market.tables import Tables
 from fairseat.mechanisms.opt.problem import Duals, Problem
+from fairseat.mechanisms.opt.ruled_pricing import price_ruled
 from fairseat.mechanisms.opt.tree import Offers, Terms, Tree, new_tree, price_rated
 
 STEPS = 5 * limits.SEARCH_STEPS
@@ -41,6 +42,7 @@ def best_offers(problem: Problem, duals: Duals, beat: Floats, steps: Ints) -> Of
     )
     steps = np.where(problem.fixed, 0, steps)
     offers = Offers(np.full((types, values.k), -1, np.int64), beat.copy(), beat.copy())
+    steps = price_ruled(values.tables, terms, steps, offers)
     _price_all(values.tables, new_scratch(), terms, new_tree(sections, len(active)), steps, offers)
     return offers
 
