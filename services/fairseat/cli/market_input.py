@@ -44,7 +44,7 @@ def read_given(
     for student in market.students:
         if student.preferences is not None:
             listed = students.get(student.id) or Student(id=student.id)
-            limit = default_limit(listed, brought.get(student.id, ()), max_courses)
+            limit = default_limit(market.catalogue, listed, brought.get(student.id, ()), max_courses)
             students[student.id] = listed.wanting(student.preferences, limit)
     held, everyone = less_drops(brought, drops), tuple(students.values())
     if problems := holdings_faults(market.sections, everyone, held):

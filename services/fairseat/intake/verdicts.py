@@ -117,7 +117,8 @@ def _student(round_: Round, sent: Submission | Withdrawal) -> Student:
     if isinstance(sent, Withdrawal):
         return listed
 
-    limit = default_limit(listed, round_.opened.held.get(listed.id, ()), round_.opened.max_courses)
+    held = round_.opened.held.get(listed.id, ())
+    limit = default_limit(round_.catalogue, listed, held, round_.opened.max_courses)
     student = listed.wanting(sent.preferences, limit)
     if sent.max_courses is not None:
         if student.max_courses is not None and sent.max_courses > student.max_courses:

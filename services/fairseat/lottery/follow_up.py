@@ -16,7 +16,8 @@ from fairseat.market import limits
 from fairseat.market.eligibility import unrestricted
 from fairseat.market.holdings import MARK, Held, with_pins
 from fairseat.market.market import Market
-from fairseat.market.model import Bundle, Capacity, Section, Student, bundle_text, parse_bundle
+from fairseat.market.model import AtMost, Bundle, Capacity, Section, Student, bundle_text, parse_bundle
+from fairseat.market.narrowing import Narrowing
 from fairseat.market.seating import Seating
 from fairseat.mechanisms.odds import Odds, completed
 
@@ -32,7 +33,7 @@ class Split:
         self.held = seating.timetables(held)
         """Of the contested seats."""
         holders = Counter(name for bundle in self.held.values() for name in bundle)
-        parts = (part for section in seating.sections for part in _parts(section, holders[section.id]))
+        parts = (part for section in seating.sections for part in _parts(section, holders))
         self.sections = tuple(sorted(parts, key=lambda section: section.id))
 
     def marked(self, student: str, contested: Iterable[str]) -> Bundle:
@@ -52,8 +53,10 @@ class Split:
         return replace(contested, lotteries=lotteries)
 
 
-def _parts(section: Section, holders: int) -> Sequence[Section]:
-    section = unrestricted(section)
+def _parts(section: Section, held: Counter[str]) -> Sequence[Section]:
+    section, holders = unrestricted(section), held[section.id]
+    if lectures := [name + MARK for name in section.linked_to if held[name]]:
+        section = section.model_copy(update={"linked_to": (*section.linked_to, *lectures)})
     if not holders:
         return [section]
     free = {
@@ -68,6 +71,15 @@ def _unmarked(bundle: Bundle) -> Bundle:
     return tuple(sorted([name.removesuffix(MARK) for name in bundle]))
 
 
+class _Contest(Market):
+    @cached_property
+    def narrowing(self) -> Narrowing:
+        """Its students are narrowed already. To do it again would offer them labs that others hold."""
+        nothing_left = Narrowing(self.catalogue, ())
+        nothing_left.students = list(self.students)
+        return nothing_left
+
+
 class FollowUp:
     """`market` must come from `with_holdings`, for the same seats."""
 
@@ -79,13 +91,21 @@ class FollowUp:
     def contest(self) -> Market:
         """What the mechanism solves. It may have more sections, and longer ids, than a user can give."""
         students = tuple(map(self._contender, self.market.narrowing.students))
-        return Market.model_construct(sections=self.split.sections, students=students)
+        return _Contest.model_construct(sections=self.split.sections, students=students)
 
     def _contender(self, narrowed: Student) -> Student:
         if (wants := narrowed.preferences) is not None:
             marked, name = self.split.marked, narrowed.id
-            entries = {bundle_text(marked(name, parse_bundle(e))): n for e, n in wants.entries.items()}
-            wants = wants.listing(entries).model_copy(update={"keep_free": None})
+            entries, pairs = (
+                {bundle_text(marked(name, parse_bundle(text))): number for text, number in numbers.items()}
+                for numbers in (wants.entries, wants.pairs or {})
+            )
+            groups = tuple(
+                AtMost.model_construct(count=group.count, sections=marked(name, group.sections))
+                for group in wants.at_most or ()
+            )
+            wishes = {"keep_free": None, "at_most": groups, "pairs": pairs}
+            wants = wants.listing(entries).model_copy(update=wishes)
         applied = dict.fromkeys(("pins", "taken", "permitted", "barred"), ())
         return narrowed.model_copy(update={"preferences": wants, **applied})
 

@@ -9,7 +9,8 @@ from fairseat.market.eligibility import may_take
 from fairseat.market.errors import InputError, quoted, unknown
 from fairseat.market.market import Market
 from fairseat.market.model import Bundle, Model, Pin, Preferences, Section, Student, bundle_text
-from fairseat.market.rules import why_not_a_timetable
+from fairseat.market.narrowing import with_labs
+from fairseat.market.rules import exceeded, why_not_a_timetable
 from fairseat.market.wishes import wishes
 
 Held = Mapping[str, Bundle]
@@ -24,9 +25,10 @@ _LAST_RESORT = 0.01
 
 _HONOURED: Mapping[type[Model], str] = {
     Section: "id capacity course title credits meetings room_limit half min_size open_to by_permission "
-    "cross_list",
-    Student: "id max_courses max_credits weight priority attributes preferences taken permitted barred pins",
-    Preferences: "ratings choices rankings bids keep_free",
+    "cross_list linked_to linked_as",
+    Student: "id max_courses max_credits min_credits weight priority attributes preferences taken permitted "
+    "barred pins",
+    Preferences: "ratings choices rankings bids keep_free at_most pairs",
 }
 """A rule that is not named here has not been shown to hold once a section's seats are split in two."""
 _OTHERS = {
@@ -46,9 +48,9 @@ def with_pins(student: Student, held: Bundle) -> Bundle:
     return tuple(sorted({*held, *student.pinned}))
 
 
-def default_limit(student: Student, held: Bundle, max_courses: int) -> int:
+def default_limit(catalogue: IndexedCatalogue, student: Student, held: Bundle, max_courses: int) -> int:
     """For a student with no limit of their own: the round's, unless they hold more."""
-    return max(max_courses, len(with_pins(student, held))) if held else max_courses
+    return max(max_courses, catalogue.courses_in(with_pins(student, held))) if held else max_courses
 
 
 def holding_fault(catalogue: IndexedCatalogue, student: Student, held: Bundle) -> str | None:
@@ -70,6 +72,8 @@ def holding_fault(catalogue: IndexedCatalogue, student: Student, held: Bundle) -
     whole = with_pins(student, held)
     if whole != student.pinned and (cause := why_not_a_timetable(catalogue, student, whole)):
         return f"what they hold is not a timetable: {cause}."
+    if exceeded(catalogue, student, whole):
+        return "they hold more of a group than their at_most allows. Drop a seat, or the group."
     if wants and len(wants.entries) + len(held) > limits.ENTRIES_PER_STUDENT:
         return f"with the seats that they hold, they list more than {limits.ENTRIES_PER_STUDENT} things."
     return None
@@ -111,11 +115,11 @@ def with_holdings(sections: Sequence[Section], students: Sequence[Student], held
         return market
     if faults := holdings_faults(sections, students, held):
         raise InputError(*faults)
-    staying = (_content(s, held[s.id]) if s.id in held else s for s in students)
+    staying = (_content(market.catalogue, s, held[s.id]) if s.id in held else s for s in students)
     return Market(sections=market.sections, students=tuple(staying))
 
 
-def _content(student: Student, held: Bundle) -> Student:
+def _content(catalogue: IndexedCatalogue, student: Student, held: Bundle) -> Student:
     """What a student holds and does not ask for is their last resort. With no preferences, they stay."""
     if with_pins(student, held) == student.pinned:
         return student
@@ -127,6 +131,8 @@ def _content(student: Student, held: Bundle) -> Student:
     last = (
         max(entries.values(), default=0) + 1 if is_ranked else min(entries.values(), default=1) * _LAST_RESORT
     )
-    for entry in [bundle_text(with_pins(student, held))] if wants.lists_bundles else held:
+    # To list a held lab would otherwise shut out those that the student left open for another lecture.
+    labs = {} if wants.lists_bundles else with_labs(catalogue, wants)
+    for entry in [bundle_text(with_pins(student, held))] if wants.lists_bundles else [*labs, *held]:
         entries.setdefault(entry, last)
     return student.model_copy(update={"preferences": wants.listing(entries)})

@@ -57,7 +57,7 @@ class Narrowing:
         courses = min(student.course_limit - catalogue.courses_in(pinned), COURSES_PER_STUDENT - len(pinned))
         if credits is not None:
             courses, credits = courses if held <= credits + CREDIT_SLACK else 0, max(credits - held, 0.0)
-        wanted = wants.listing(_with_labs(catalogue, wants))
+        wanted = wants.listing(with_labs(catalogue, wants))
         groups = _groups(catalogue, student, wants)
         shut = {name for group in groups if not group.count for name in group.sections}
         pools = [(name, catalogue.pool(name)) for name in wanted.entries if name not in out]
@@ -108,7 +108,7 @@ def ruled_out(catalogue: IndexedCatalogue, student: Student) -> set[str]:
     return out
 
 
-def _with_labs(catalogue: IndexedCatalogue, wants: Preferences) -> Mapping[str, float]:
+def with_labs(catalogue: IndexedCatalogue, wants: Preferences) -> Mapping[str, float]:
     """What is wanted. Whoever names a lecture but none of its labs takes any of them."""
     named = {name: number for name, number in wants.entries.items() if number > 0}
     kinds = [kind for name in named for kind in catalogue.labs.get(name, ()) if named.keys().isdisjoint(kind)]
