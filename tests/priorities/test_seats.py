@@ -151,3 +151,10 @@ def test_a_priority_that_could_be_misread_is_refused(cell, tmp_path):
     ran = fairseat("check", folder_with(tmp_path, **RIVALS, students=f"student,priority\nann,1\nbob,{cell}"))
     assert ran.status == 2
     assert f'row 3: the priority "{cell}" is not a whole number from 1 to 50. Write 1 for those' in ran.err
+
+
+def test_no_tier_is_reported_with_the_gap_of_another():
+    market = markets.market_of({"a": 1, "b": 1}, ann={"a": 1}, bob={"a": 1}, cy={"b": 1})
+    market = with_priorities(market, bob=1, ann=2)
+    report = allocate(market, "opt", Capacity.STRICT, "", 600, held={"ann": ("a",)}).report
+    assert [(tier.priority, tier.gap) for tier in report.tiers] == [(1, None), (2, None), (None, None)]

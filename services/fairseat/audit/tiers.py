@@ -35,6 +35,8 @@ def how_tiers_did(market: Market, odds: Odds, drawn: Floats, proof: Proof | None
         return ()
     expected, rows = measure(market, odds.lotteries).share, []
     proofs = (proof.tiers or (proof,)) if proof else ()
+    # In a follow-up round, a tier that wants only seats which others hold has no turn, and so no proof.
+    is_proven = len(proofs) == len(values.contending_tiers)
     for place, tier in enumerate(values.contending_tiers):
         members = ((values.tier == tier) & values.wants_any)[values.type_of]
         row = Tier(
@@ -45,7 +47,7 @@ def how_tiers_did(market: Market, odds: Odds, drawn: Floats, proof: Proof | None
             students_with_nothing=sum(
                 not market.students[n].pins for n in (members & (drawn == 0)).nonzero()[0].tolist()
             ),
-            gap=max(proofs[place].bound - proofs[place].share, 0.0) if place < len(proofs) else None,
+            gap=max(proofs[place].bound - proofs[place].share, 0.0) if is_proven else None,
         )
         rows.append(row)
     return tuple(rows)
