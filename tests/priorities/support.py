@@ -1,6 +1,7 @@
 """Markets with priorities, and docs/priorities.md by brute force."""
 
 import random
+from itertools import count
 from math import inf
 
 import numpy as np
@@ -17,10 +18,14 @@ def with_priorities(market, **priorities):
 
 
 def tiered_market(seed):
-    """Every third is under all the other rules too."""
+    """Two tiers or more want something. Every third market is under all the other rules too."""
     rng = random.Random(seed)
-    market = small_market(seed, students=9, weights=seed % 2) if seed % 3 else ruled_market(seed, students=7)
-    return with_priorities(market, **{s.id: rng.choice([1, 2, 2, 7, None]) for s in market.students})
+    for n in count(seed, 1000):
+        market = small_market(n, students=9, weights=seed % 2) if seed % 3 else ruled_market(n, students=7)
+        market = with_priorities(market, **{s.id: rng.choice([1, 2, 2, 7, None]) for s in market.students})
+        if len(market.valuations.contending_tiers) > 1:
+            return market
+    raise AssertionError
 
 
 def turns(market):
