@@ -153,6 +153,17 @@ def test_import_puts_its_prefixes_before_the_ids_in_every_rule(tmp_path):
     )
 
 
+def test_a_column_of_yes_and_no_under_another_name_is_not_passed_over(tmp_path):
+    with pytest.raises(InputError, match='the column "banned" says yes or no'):
+        read_market(folder_with(tmp_path, **BASE, eligibility="section,student,Banned\nA1,ann,yes"))
+
+
+def test_a_value_matches_whatever_its_case_and_spaces(tmp_path):
+    students = "student,max_courses,major\nann,3,Law;  fine\xa0ARTS\nbob,3,Arts"
+    given = seats(tmp_path, students=students, eligibility="section,attribute,value\nA1,major,Fine Arts")
+    assert given == "ann,A1 ann,B1 ann,C1 bob,B1 bob,C1"
+
+
 def test_a_half_term_section_is_in_the_calendar_for_its_half_only():
     section = Section(id="a", capacity=1, half="second", meetings=meets("Mon", "09:00", "10:00"))
     result, term = result_of([section], {"ann": ("a",)}), (date(2027, 3, 1), date(2027, 3, 22), "UTC")

@@ -8,7 +8,7 @@ from fairseat.files.folder import Tables
 from fairseat.files.header import attribute_name
 from fairseat.files.listings import Listing
 from fairseat.files.problems import Problems, listed
-from fairseat.files.rule_table import RuleTable, rule_table
+from fairseat.files.rule_table import RULE_COLUMNS, RuleTable, rule_table
 from fairseat.files.settings import REGISTRAR_KINDS
 from fairseat.files.spelling import Known, undamaged, without_point
 from fairseat.files.table import Table
@@ -17,6 +17,7 @@ from fairseat.market.eligibility import values_in
 from fairseat.market.errors import quoted, unknown
 from fairseat.market.model import Pin, Section, Student
 from fairseat.market.structure import catalogue_faults, overpinned, pin_fault
+from fairseat.market.texts import folded
 
 _YES_OR_NO = {True: "yes y true 1", False: "no n false 0"}
 
@@ -59,6 +60,7 @@ def _eligibility(rules: RuleTable, sections: Listing[Section], roster: Listing[S
     restricted: dict[str, int] = {}
     last_row: dict[str, int] = {}
     held = _attribute_values(roster)
+    _check_other_columns(table, problems)
     rows = zip(
         rules.names("section", sections),
         map(attribute_name, table["attribute"]),
@@ -77,7 +79,7 @@ def _eligibility(rules: RuleTable, sections: Listing[Section], roster: Listing[S
             restricted[section] = at
         if attribute:
             plain = without_point(value)
-            is_repaired = value.casefold() not in held[attribute] and plain in held[attribute]
+            is_repaired = folded(value) not in held[attribute] and plain in held[attribute]
             conditions[section][attribute].append(plain if is_repaired else value)
         elif student is not None:
             last_row[student] = at
@@ -95,8 +97,24 @@ def _eligibility(rules: RuleTable, sections: Listing[Section], roster: Listing[S
             last_row[name], roster.items[name], permitted=permitted, barred=barred
         )
     asked = {(key, value) for of in conditions.values() for key in of for value in of[key]}
-    if idle := sorted(f"{key} = {value}" for key, value in asked if value.casefold() not in held[key]):
+    if idle := sorted(f"{key} = {value}" for key, value in asked if folded(value) not in held[key]):
         problems.note(f"{table.name}: no student has {listed(idle)}. Check the spelling.")
+
+
+def _check_other_columns(table: Table, problems: Problems) -> None:
+    """To pass over a column such as `banned` would turn a list of the barred into one of the permitted."""
+    others = sorted(table.columns.keys() - RULE_COLUMNS["eligibility"].known)
+    answers = " ".join(_YES_OR_NO.values()).split()
+    for name in others if "allowed" not in table.columns else ():
+        if any(table[name]) and all(cell.casefold() in answers for cell in table[name] if cell):
+            problems.add(
+                f"{table.name}: the column {quoted(name)} says yes or no, but is not read. "
+                'Give it as "allowed", with no for those who may not take the section.'
+            )
+    if others:
+        problems.note(
+            f"{table.name}: not read as eligibility: {listed(others)}.", "unread_columns", len(others)
+        )
 
 
 def _attribute_values(roster: Listing[Student]) -> dict[str, set[str]]:

@@ -21,7 +21,7 @@ _Model = TypeVar("_Model", bound=Model)
 
 RULE_COLUMNS: Mapping[str, Columns] = {
     "eligibility": Columns(
-        ("section",), ("attribute", "value", "student", "allowed"), ("section", "student")
+        ("section",), ("attribute", "value", "student", "allowed"), ("section", "student"), keep_others=True
     ),
     "taken": Columns(("student", "course"), ids=("student", "course")),
     "pins": Columns(("student", "section", "reason"), ids=("student", "section")),

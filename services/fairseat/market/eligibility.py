@@ -6,6 +6,7 @@ from functools import lru_cache
 from fairseat.market.catalogue import Catalogue, IndexedCatalogue, indexed
 from fairseat.market.errors import quoted
 from fairseat.market.model import Condition, Pin, Section, Student
+from fairseat.market.texts import folded
 
 WITHHELD = "withheld"
 """What a record gives as the reason for a pinned seat."""
@@ -14,11 +15,11 @@ WITHHELD = "withheld"
 @lru_cache(maxsize=4096)
 def values_in(attribute: str) -> frozenset[str]:
     """`History; Maths` as the two values that it holds, in the spelling by which they are compared."""
-    return frozenset(value.strip().casefold() for value in [attribute, *attribute.split(";")])
+    return frozenset(map(folded, [attribute, *attribute.split(";")]))
 
 
 def meets(attributes: Mapping[str, str], condition: Condition) -> bool:
-    return not condition.folded.isdisjoint(values_in(attributes.get(condition.attribute, "")))
+    return not condition.spellings.isdisjoint(values_in(attributes.get(condition.attribute, "")))
 
 
 def may_take(catalogue: IndexedCatalogue, student: Student, name: str) -> bool:

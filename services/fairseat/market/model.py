@@ -1,6 +1,5 @@
 """Sections, students and what they want."""
 
-import unicodedata
 from collections.abc import Iterable, Mapping
 from enum import StrEnum
 from functools import cached_property
@@ -10,6 +9,9 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validat
 
 from fairseat.market import limits
 from fairseat.market.errors import quoted
+from fairseat.market.texts import Id as Id
+from fairseat.market.texts import SectionId, Words, folded
+from fairseat.market.texts import Text as Text
 
 Bundle = tuple[str, ...]
 """Section ids in sorted order."""
@@ -30,22 +32,6 @@ def parse_bundle(text: str) -> Bundle:
 
 def bundle_text(bundle: Iterable[str]) -> str:
     return "+".join(sorted(bundle))
-
-
-def _plain_id(text: str) -> str:
-    if text != text.strip():
-        raise ValueError(f"the id {quoted(text)} starts or ends with a space")
-    if not text.isprintable():
-        raise ValueError(f"the id {quoted(text)} holds a character that cannot be printed")
-    if not unicodedata.is_normalized("NFC", text):
-        raise ValueError(f"the id {quoted(text)} must be in Unicode's NFC form, so that it has one spelling")
-    return text
-
-
-def _section_id(text: str) -> str:
-    if "+" in text:
-        raise ValueError(f'the section id {quoted(text)} holds "+", which joins the sections of a bundle')
-    return text
 
 
 def _not_tiny(value: float) -> float:
@@ -90,10 +76,6 @@ def _two_sections_each(pairs: dict[str, float] | None) -> dict[str, float] | Non
     return spelled or None
 
 
-Id = Annotated[str, Field(min_length=1, max_length=limits.ID_LENGTH), AfterValidator(_plain_id)]
-SectionId = Annotated[Id, AfterValidator(_section_id)]
-Text = Annotated[str, Field(max_length=limits.TEXT_LENGTH)]
-Words = Annotated[Text, Field(min_length=1)]
 Ids = Annotated[tuple[Id, ...], Field(max_length=limits.LISTED), AfterValidator(_as_a_set)]
 ClockTime = Annotated[str, Field(pattern=r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$")]
 Seats = Annotated[int, Field(ge=0, le=limits.SEATS)]
@@ -155,8 +137,8 @@ class Condition(Model):
     """A student's attribute may hold several values, with ";" between them, and any one is enough."""
 
     @cached_property
-    def folded(self) -> frozenset[str]:
-        return frozenset(value.strip().casefold() for value in self.values)
+    def spellings(self) -> frozenset[str]:
+        return frozenset(map(folded, self.values))
 
 
 class Section(Model):
