@@ -18,8 +18,11 @@ from fairseat.events.codec import encode
 from fairseat.events.submissions import Withdrawal
 from fairseat.events.topics import Topic
 from fairseat.lottery import follow_up
+from fairseat.market.holdings import holdings_faults
 from fairseat.market.model import LANGUAGES, Pin, parse_bundle
 from tests.live import fairseat, folder_with
+from tests.rules.generated import RULES, ruled_market
+from tests.rules.oracle import Oracle, together, within_limits
 from tests.services.drawing import drawn
 from tests.services.test_intake_rules import Office
 
@@ -114,6 +117,47 @@ def test_with_one_seat_each_no_allocation_at_all_is_better_for_some_and_worse_fo
         ]
         possible = [each for each in product(*no_worse) if Counter(sum(each, ())) <= free]
         assert possible == [tuple(got[s.id] for s in students)]
+
+
+@pytest.mark.parametrize("rules", [RULES, ("links",), ("min_credits", "at_most", "pairs")])
+def test_nobody_is_worse_off_under_any_of_the_registrars_or_the_students_rules(rules):
+    moved = 0
+    for seed in range(12):
+        market, rng, held = ruled_market(seed, rules), random.Random(seed), {}
+        oracle, bundles = Oracle(market), together(market.catalogue)
+        for student in market.students:
+            for bundle in rng.sample(bundles, min(len(bundles), 8)):
+                if bundle and not holdings_faults(
+                    market.sections, market.students, held | {student.id: bundle}
+                ):
+                    held[student.id] = bundle
+        got = followed(market, held, MECHANISMS[seed % 2], ("strict", "reserve", "flexible")[seed % 3])
+        for student in market.students:
+            own, had = got[student.id], tuple(sorted({*held.get(student.id, ()), *student.pinned}))
+            if own != had:
+                after, before = (oracle.worth(student.id, oracle.extras(student.id, b)) for b in (own, had))
+                assert own in bundles
+                assert within_limits(market.catalogue, student, own)
+                assert after >= before
+                moved += student.id in held
+    assert moved
+
+
+@pytest.mark.parametrize("language", ["ratings", "choices"])
+def test_students_trade_labs_and_one_who_names_only_a_lecture_takes_any_lab_that_fits(language):
+    def section(name, hour, seats=1, **fields):
+        meetings = [{"day": "Mon", "start": f"{hour}:00", "end": f"{hour}:50"}]
+        return Section(id=name, capacity=seats, course="chem", meetings=meetings, **fields)
+
+    sections = [section("A", 10, 3), section("B", 13)]
+    sections += [section(f"L{n}", 10 + n, linked_to=["A", "B"]) for n in range(1, 5)]
+    students = [
+        Student(id=name, max_courses=1, preferences={language: {wanted: 1}})
+        for name, wanted in (("ann", "L2"), ("bob", "L1"), ("cyd", "B"))
+    ]
+    held = {"ann": ("A", "L1"), "bob": ("A", "L2"), "cyd": ("A", "L3")}
+    got = followed(Market(sections=sections, students=students), held, "auto")
+    assert got == {"ann": ("A", "L2"), "bob": ("A", "L1"), "cyd": ("B", "L4")}
 
 
 def ring(**fields):

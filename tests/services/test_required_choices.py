@@ -53,6 +53,13 @@ def test_a_student_is_never_asked_for_more_choices_than_are_open_to_them(office)
     assert office.submit("old", {"c": 1, "early": 1}).accepted
 
 
+def test_a_lab_is_no_choice_of_its_own():
+    office, labs = Office(), [Section(id=name, capacity=1, linked_to=["a"]) for name in ("l1", "l2")]
+    assert not office.order(commands.OpenRound, sections=SECTIONS[:1] + labs, min_choices=2).accepted
+    office.open(sections=SECTIONS[:2] + labs, min_choices=2)
+    assert "this has 1" in office.submit(ratings={"a": 1, "l1": 1, "l2": 1}).reason
+
+
 def test_a_round_with_too_few_sections_does_not_open():
     office = Office()
     answer = office.order(commands.OpenRound, sections=SECTIONS[:2] + SECTIONS[-1:], min_choices=3)

@@ -14,6 +14,7 @@ from fairseat.lottery.repair import Seats, fill, gains, seats_of
 from fairseat.market.kernel import Flags, Floats, Ints, inner, kernel
 from fairseat.market.market import Market
 from fairseat.market.model import Bundle
+from fairseat.market.ruled_search import TIE
 from fairseat.market.search import Scratch, best_open, new_scratch
 from fairseat.market.tables import Tables
 from fairseat.market.valuations import Valuations
@@ -112,7 +113,7 @@ def _improvement(tables: Tables, work: Scratch, seats: Seats, student: int, own:
     kind = seats.kind[student]
     size, value, _ = best_open(tables, work, kind, seats.is_own)
     if tables.listed_start[kind] < tables.listed_start[kind + 1]:
-        return (size if value > own else 0), value
+        return (size if value > own * (1.0 + TIE) else 0), value
     return (size if gains(tables, seats, student, work.found, size) else 0), value
 
 

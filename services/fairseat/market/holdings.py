@@ -8,8 +8,7 @@ from fairseat.market.catalogue import IndexedCatalogue
 from fairseat.market.eligibility import may_take
 from fairseat.market.errors import InputError, quoted, unknown
 from fairseat.market.market import Market
-from fairseat.market.model import Bundle, Model, Pin, Preferences, Section, Student, bundle_text
-from fairseat.market.narrowing import with_labs
+from fairseat.market.model import Bundle, Pin, Preferences, Section, Student, bundle_text
 from fairseat.market.rules import exceeded, why_not_a_timetable
 from fairseat.market.wishes import wishes
 
@@ -22,26 +21,6 @@ NO_FLOOR = "a follow-up round cannot have a floor: what each student is sure of 
 
 _LAST_RESORT = 0.01
 """What a held seat that a student does not rate is worth, beside the least that they do."""
-
-_HONOURED: Mapping[type[Model], str] = {
-    Section: "id capacity course title credits meetings room_limit half min_size open_to by_permission "
-    "cross_list linked_to linked_as",
-    Student: "id max_courses max_credits min_credits weight priority attributes preferences taken permitted "
-    "barred pins",
-    Preferences: "ratings choices rankings bids keep_free at_most pairs",
-}
-"""A rule that is not named here has not been shown to hold once a section's seats are split in two."""
-_OTHERS = {
-    kind: {name: field for name, field in kind.model_fields.items() if name not in names.split()}
-    for kind, names in _HONOURED.items()
-}
-
-
-def _unhonoured(thing: Model | None) -> str | None:
-    for name, field in {}.items() if thing is None else _OTHERS[type(thing)].items():
-        if getattr(thing, name) != field.get_default(call_default_factory=True):
-            return f"a follow-up round cannot honour `{name}`."
-    return None
 
 
 def with_pins(student: Student, held: Bundle) -> Bundle:
@@ -56,8 +35,6 @@ def default_limit(catalogue: IndexedCatalogue, student: Student, held: Bundle, m
 def holding_fault(catalogue: IndexedCatalogue, student: Student, held: Bundle) -> str | None:
     """Why the student could not simply stay as they are, if they could not."""
     wants = student.preferences
-    if fault := _unhonoured(student) or _unhonoured(wants):
-        return fault
     for name in [name for name in held if name not in student.pinned]:
         if name not in catalogue:
             return f"of the seats that they hold: {unknown('section', name, catalogue)}"
@@ -72,9 +49,14 @@ def holding_fault(catalogue: IndexedCatalogue, student: Student, held: Bundle) -
     whole = with_pins(student, held)
     if whole != student.pinned and (cause := why_not_a_timetable(catalogue, student, whole)):
         return f"what they hold is not a timetable: {cause}."
-    if exceeded(catalogue, student, whole):
-        return "they hold more of a group than their at_most allows. Drop a seat, or the group."
-    if wants and len(wants.entries) + len(held) > limits.ENTRIES_PER_STUDENT:
+    if group := exceeded(catalogue, student, whole):
+        return f"they hold more than the {group.count} that they want of a group of sections. Drop some."
+    if (
+        wants
+        and held
+        and len(set(catalogue.with_labs(_or_held(catalogue, student, wants, held))))
+        > limits.ENTRIES_PER_STUDENT
+    ):
         return f"with the seats that they hold, they list more than {limits.ENTRIES_PER_STUDENT} things."
     return None
 
@@ -90,8 +72,6 @@ def seat_faults(catalogue: IndexedCatalogue, students: Sequence[Student], held: 
             yield f"{together:,} {hold} in {quoted(name)}, so its capacity cannot be {section.capacity:,}."
         if name.endswith(MARK):
             yield f"in a follow-up round, no section's id may end in {quoted(MARK)}, as {quoted(name)} does."
-        if fault := _unhonoured(section):
-            yield f"section {quoted(name)}: {fault}"
 
 
 def holdings_faults(sections: Sequence[Section], roster: Sequence[Student] | None, held: Held) -> list[str]:
@@ -126,13 +106,27 @@ def _content(catalogue: IndexedCatalogue, student: Student, held: Bundle) -> Stu
     if (wants := student.preferences) is None:
         pins = tuple(Pin(section=name, reason="held") for name in with_pins(student, held))
         return student.model_copy(update={"pins": pins})
-    is_ranked = wants.language in ("choices", "rankings")
-    entries = {bundle_text(bundle): abs(liking) for bundle, liking in wishes(wants)}
-    last = (
-        max(entries.values(), default=0) + 1 if is_ranked else min(entries.values(), default=1) * _LAST_RESORT
+    return student.model_copy(
+        update={"preferences": wants.listing(_or_held(catalogue, student, wants, held))}
     )
-    # To list a held lab would otherwise shut out those that the student left open for another lecture.
-    labs = {} if wants.lists_bundles else with_labs(catalogue, wants)
-    for entry in [bundle_text(with_pins(student, held))] if wants.lists_bundles else [*labs, *held]:
-        entries.setdefault(entry, last)
-    return student.model_copy(update={"preferences": wants.listing(entries)})
+
+
+def _or_held(
+    catalogue: IndexedCatalogue, student: Student, wants: Preferences, held: Bundle
+) -> dict[str, float]:
+    entries = {bundle_text(bundle): abs(liking) for bundle, liking in wishes(wants)}
+    resorts = [[bundle_text(with_pins(student, held))]]
+    if not wants.lists_bundles:
+        # Whoever names a lecture and none of its labs takes any, though the held one is about to be named.
+        kinds = [kind for name in entries for kind in catalogue.labs.get(name, ())]
+        any_of = [
+            kind for kind in kinds if entries.keys().isdisjoint(kind) and not set(held).isdisjoint(kind)
+        ]
+        resorts = [list(held), [lab for kind in any_of for lab in kind]]
+    for resort in resorts:
+        if wants.language in ("choices", "rankings"):
+            last = max(entries.values(), default=0) + 1
+        else:
+            last = min(entries.values(), default=1) * _LAST_RESORT
+        entries |= {entry: last for entry in resort if entry not in entries}
+    return entries

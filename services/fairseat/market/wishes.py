@@ -21,7 +21,7 @@ def wishes(wants: Preferences) -> Iterator[tuple[Bundle, float]]:
 
 def too_few_sections(catalogue: IndexedCatalogue, required: int) -> str | None:
     """Why nobody could give this many choices, if that is so."""
-    offered = sum(section.capacity > 0 for section in catalogue.values())
+    offered = sum(bool(section.capacity and not section.linked_to) for section in catalogue.values())
     if offered >= required:
         return None
     have = "section has" if offered == 1 else "sections have"
@@ -36,11 +36,16 @@ def too_few_choices(catalogue: IndexedCatalogue, student: Student, required: int
     real = (
         bundle
         for bundle, _ in wishes(student.preferences)
-        if all(catalogue[name].capacity and name not in out for name in bundle)
+        if catalogue.courses_in(bundle)
+        and all(catalogue[name].capacity and name not in out for name in bundle)
     )
     if (given := len(list(islice(real, required)))) == required:
         return None
-    possible = (name for name, s in catalogue.items() if s.capacity and may_take(catalogue, student, name))
+    possible = (
+        name
+        for name, s in catalogue.items()
+        if s.capacity and not s.linked_to and may_take(catalogue, student, name)
+    )
     if given >= (needed := len(list(islice(possible, required)))):
         return None
     return (
