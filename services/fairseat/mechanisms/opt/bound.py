@@ -8,9 +8,9 @@ import numpy as np
 from fairseat.market.errors import InputError, unknown
 from fairseat.market.market import Market
 from fairseat.mechanisms.odds import Certificate
+from fairseat.mechanisms.opt.offers import TIE, Offers
 from fairseat.mechanisms.opt.pricing import STEPS, best_offers
 from fairseat.mechanisms.opt.problem import Duals, Problem, problem_of
-from fairseat.mechanisms.opt.tree import TIE, Offers
 
 _LARGEST = 1e12
 _ROUNDING = 1e-13

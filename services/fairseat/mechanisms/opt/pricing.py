@@ -14,9 +14,10 @@ from fairseat.market import limits
 from fairseat.market.kernel import Flags, Floats, Ints, inner, kernel
 from fairseat.market.search import Scratch, best_open, new_scratch
 from fairseat.market.tables import Tables
+from fairseat.mechanisms.opt.offers import Offers, Terms
 from fairseat.mechanisms.opt.problem import Duals, Problem
 from fairseat.mechanisms.opt.ruled_pricing import price_ruled
-from fairseat.mechanisms.opt.tree import Offers, Terms, Tree, new_tree, price_rated
+from fairseat.mechanisms.opt.tree import Tree, new_tree, price_rated
 
 STEPS = 5 * limits.SEARCH_STEPS
 """The work of one full search. Past it, a relaxation bounds the type's profit."""

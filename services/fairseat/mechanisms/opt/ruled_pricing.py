@@ -8,7 +8,7 @@ from fairseat.market.ruled_search import advance, is_better, is_finished, is_rul
 from fairseat.market.search import Scratch, best_open, new_scratch
 from fairseat.market.tables import SECTION, Tables
 from fairseat.market.trail import BASE, GAIN, NEED, PICK, ROOM, STATE, Goal, Trail, begin, bound, new_trail
-from fairseat.mechanisms.opt.tree import TIE, Offers, Terms
+from fairseat.mechanisms.opt.offers import TIE, Offers, Terms
 
 _DEPTH = limits.COURSES_PER_STUDENT + 1
 

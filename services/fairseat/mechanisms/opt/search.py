@@ -11,9 +11,9 @@ from fairseat.market.kernel import Ints
 from fairseat.mechanisms.opt import scout
 from fairseat.mechanisms.opt.bound import bound_at
 from fairseat.mechanisms.opt.candidate import UNPLACED, Candidate, candidate_of
+from fairseat.mechanisms.opt.offers import Offers
 from fairseat.mechanisms.opt.pricing import STEPS, best_offers
 from fairseat.mechanisms.opt.program import Program
-from fairseat.mechanisms.opt.tree import Offers
 
 _ENVY = 1e-8
 """More envy than this gets a row."""
