@@ -71,11 +71,13 @@ def _out_of_reach(
     if wants.lists_bundles:
         to_beat = liking.get(timetable, -math.inf)
     else:
-        is_full = len(timetable) >= student.course_limit
+        is_full = market.catalogue.courses_in(timetable) >= student.course_limit
         to_beat = (
             min([liking.get((s,), -math.inf) for s in timetable], default=math.inf) if is_full else -math.inf
         )
     for name in sorted({name for bundle, liked in liking.items() if liked > to_beat for name in bundle}):
+        if not set(market.catalogue.listings_of(name)).isdisjoint(timetable):
+            continue
         if name in shut:
             yield Cause(name, shut[name], 0.0)
         elif name in out:

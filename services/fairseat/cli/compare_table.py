@@ -54,7 +54,7 @@ def order_only_warning(market: Market) -> str | None:
 
 
 def _heading(market: Market, settings: Settings, results: Sequence[Result]) -> str:
-    seats = sum(section.capacity for section in market.sections)
+    seats = sum(section.capacity for section in market.seating.classes)
     errors = [row.share_error for row in results if row.share_error is not None]
     noise = f" A mean share's standard error is at most {max(errors):.4f}." if errors else ""
     basis = (
