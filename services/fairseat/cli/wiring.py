@@ -15,6 +15,7 @@ from pydantic import ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from fairseat.gateway.api import add_routes
+from fairseat.gateway.pages.routes import add_pages
 from fairseat.gateway.previews import Previews
 from fairseat.gateway.service import Gateway
 from fairseat.intake.service import run_intake
@@ -153,4 +154,5 @@ def _services(context: Context, plan: Plan, app: FastAPI) -> Iterator[Coroutine[
     if "gateway" in plan.services:
         gateway = Gateway(context)
         add_routes(app, gateway, plan.token, Previews(lambda: children(1)))
+        add_pages(app, gateway)
         yield gateway.run()
