@@ -1,7 +1,6 @@
 """The `export` command."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -64,28 +63,16 @@ def export(
 def _term(
     first: str | None, last: str | None, zone: str | None, holidays: Sequence[str], half: str | None
 ) -> "Term | None":
-    from fairseat.files.exports.term import Term
+    from fairseat.files.exports.term import Term, parse_day, parse_holidays
 
     if first is None and last is None and half is None and not holidays:
         return None
     if first is None or last is None or zone is None:
         given = {"--first-day": first, "--last-day": last, "--time-zone": zone}
         raise InputError(f"Calendars also need {' and '.join(n for n in given if given[n] is None)}.")
-    spans = [part.partition("..") for text in holidays for part in text.split(",") if part.strip()]
-    days_off = [(_day("holidays", a), _day("holidays", b if dots else a)) for a, dots, b in spans]
-    middle = None if half is None else _day("second-half", half)
-    return Term(_day("first-day", first), _day("last-day", last), zone, tuple(days_off), middle)
-
-
-def _day(name: str, text: str) -> date:
-    try:
-        day = date.fromisoformat(text.strip())
-    except ValueError:
-        day = None
-    # fromisoformat also takes a week, as its Monday.
-    if day is None or "W" in text:
-        raise InputError(f"--{name}: {quoted(text)} is not a date like 2027-01-25.")
-    return day
+    days_off = parse_holidays("--holidays", ",".join(holidays))
+    middle = None if half is None else parse_day("--second-half", half)
+    return Term(parse_day("--first-day", first), parse_day("--last-day", last), zone, days_off, middle)
 
 
 def _files(result: "Result", term: "Term | None", preferences: bool) -> Iterator[tuple[str, bytes]]:

@@ -7,7 +7,7 @@ from pydantic import Field, ValidationError, model_validator
 from fairseat.audit.outcome import TIME_LIMIT
 from fairseat.audit.terms import Announcement, BeaconDelay, Floor, Mechanism, SeedSource
 from fairseat.events.base import RoundEvent, TimeLimit, event_id
-from fairseat.events.deadlines import Deadline
+from fairseat.events.deadlines import Deadline, TermDates
 from fairseat.market import limits
 from fairseat.market.eligibility import unmeetable
 from fairseat.market.errors import field_problems
@@ -46,6 +46,8 @@ class OpenRound(Command):
     """When absent, the round closes only on command. With no offset from UTC, it needs `time_zone`."""
     time_zone: Text | None = None
     """Like America/New_York: the clock for deadlines that have no offset, and for what students are told."""
+    term: TermDates | None = None
+    """For the calendars that students download. It needs `time_zone`."""
     mechanism: Mechanism = Mechanism.AUTO
     capacity: Capacity = Capacity.STRICT
     floor: Floor = 0.0

@@ -1,6 +1,6 @@
 """Deadlines as people give them and are told them. The log keeps only instants."""
 
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import UTC, date, datetime, timedelta, timezone
 from functools import cache
 from typing import Annotated
 from zoneinfo import ZoneInfo, available_timezones
@@ -9,6 +9,7 @@ from pydantic import Field, NaiveDatetime, WithJsonSchema
 
 from fairseat.events.base import Instant, instant
 from fairseat.market.errors import InputError, quoted, unknown
+from fairseat.market.model import Model
 
 _WALL_CLOCK = r"^[0-8][0-9]{3}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-9]{2}(\.[0-9]+)?$"
 
@@ -18,6 +19,19 @@ WallClock = Annotated[
     WithJsonSchema({"type": "string", "pattern": _WALL_CLOCK}),
 ]
 Deadline = Instant | WallClock
+
+
+class TermDates(Model):
+    """When the sections meet, for students' calendars. It has no bearing on who gets a seat."""
+
+    first_day: date
+    """Of classes."""
+    last_day: date
+    """Of classes."""
+    holidays: Annotated[tuple[tuple[date, date], ...], Field(max_length=366)] = ()
+    """The first and last day of each."""
+    second_half: date | None = None
+    """The first day of the term's second half, if some sections meet for one half."""
 
 
 @cache

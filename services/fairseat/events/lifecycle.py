@@ -8,6 +8,7 @@ from fairseat.audit.digests import Digest
 from fairseat.audit.outcome import Outcome, Solution
 from fairseat.audit.terms import Announcement, Floor, Terms
 from fairseat.events.base import Instant, RoundEvent
+from fairseat.events.deadlines import TermDates
 from fairseat.market.model import Section, Student
 from fairseat.mechanisms.odds import MechanismName
 
@@ -37,6 +38,7 @@ class RoundOpened(RoundEvent):
     time_zone: str | None = None
     min_choices: int = 0
     held: dict[str, tuple[str, ...]] = Field(default_factory=dict, repr=False)
+    term: TermDates | None = None
 
 
 class SecretsMade(RoundEvent):

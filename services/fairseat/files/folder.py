@@ -46,11 +46,15 @@ def loader(path: Path) -> Loader:
 
 
 def read_options(path: Path) -> dict[str, Any]:
+    return options_in(path.name, read_bytes(path))
+
+
+def options_in(name: str, data: bytes) -> dict[str, Any]:
     """What a settings file holds, not yet checked."""
-    text, guessed = decode(Source(path.name, read_bytes(path)))
+    text, guessed = decode(Source(name, data))
     if guessed:
-        raise InputError(f"{path.name}: save this file as UTF-8.")
-    return parse_toml(path.name, text)
+        raise InputError(f"{name}: save this file as UTF-8.")
+    return parse_toml(name, text)
 
 
 class Folder:

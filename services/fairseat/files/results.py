@@ -45,6 +45,14 @@ def _only_copy_of(round_id: str | None) -> str:
 
 def write_result(outcome: Outcome, folder: Path, *, is_only_copy: bool = False) -> None:
     check_result_folder(folder, outcome.report.round if is_only_copy else None)
+    files = result_files(outcome, with_pins=(folder / "pinned.csv").exists())
+    if is_only_copy:
+        files[_ONLY_COPY] = _only_copy_of(outcome.report.round)
+    write_folder(folder, files, private=["pseudonyms.csv", "pinned.csv"])
+
+
+def result_files(outcome: Outcome, *, with_pins: bool = False) -> dict[str, str]:
+    """The texts of a result folder, by name. `with_pins` asks for pinned.csv even if it is empty."""
     document = json.loads(outcome.audit)
     students = sorted((student, pseudonym) for pseudonym, student in outcome.names.items())
     files = {
@@ -58,12 +66,10 @@ def write_result(outcome: Outcome, folder: Path, *, is_only_copy: bool = False) 
         "public.json": public_text(outcome.audit),
         "audit.json": outcome.audit,
     }
-    if outcome.pins or (folder / "pinned.csv").exists():
+    if outcome.pins or with_pins:
         rows = ((student, pin.section, pin.reason) for student, pins in outcome.pins.items() for pin in pins)
         files["pinned.csv"] = csv_text(("student", "section", "reason"), rows)
-    if is_only_copy:
-        files[_ONLY_COPY] = _only_copy_of(outcome.report.round)
-    write_folder(folder, files, private=["pseudonyms.csv", "pinned.csv"])
+    return files
 
 
 def _seats(students: list[tuple[str, str]], allocation: Mapping[str, str]) -> Iterator[tuple[str, str]]:

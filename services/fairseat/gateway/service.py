@@ -2,9 +2,11 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
+from typing import Any, TypeVar, cast
 from weakref import WeakValueDictionary
 
 from fairseat.audit.outcome import Outcome
+from fairseat.audit.receipts import Receipt
 from fairseat.audit.record import public_text
 from fairseat.events.amendments import StudentNotified
 from fairseat.events.base import Event
@@ -18,6 +20,7 @@ from fairseat.runtime.service import Context, keep_running, messages_of
 SERVICE = "gateway"
 
 _POLL_SECONDS = 0.25
+_Kept = TypeVar("_Kept")
 
 
 class Gateway:
@@ -31,7 +34,9 @@ class Gateway:
         self._answers: dict[str, CommandAnswered] = {}
         self._notices: dict[str, dict[str, dict[int, StudentNotified]]] = {}
         """By round, student and amendment."""
-        self._public: dict[str, asyncio.Task[str]] = {}
+        self._receipts: dict[str, dict[str, Receipt]] = {}
+        """By round and student: the one that counts."""
+        self._kept: dict[str, dict[str, tuple[object, asyncio.Task[Any]]]] = {}
         self._stepped = asyncio.Event()
         self._awaited: WeakValueDictionary[str, asyncio.Event] = WeakValueDictionary()
         """By verdict, so that in a rush each verdict wakes only its own request."""
@@ -66,10 +71,20 @@ class Gateway:
         return sorted((n for group in groups for n in group.values()), key=lambda n: (n.amendment, n.student))
 
     async def public_record(self, round_id: str) -> str:
-        if round_id not in self._public:
-            work = asyncio.to_thread(public_text, self.outcomes[round_id].audit)
-            self._public[round_id] = asyncio.create_task(work)
-        return await asyncio.shield(self._public[round_id])
+        audit = self.outcomes[round_id].audit
+        return await self.kept(round_id, "public", lambda: public_text(audit))
+
+    def receipt(self, round_id: str, student: str) -> Receipt | None:
+        return self._receipts.get(round_id, {}).get(student)
+
+    async def kept(self, round_id: str, name: str, work: Callable[[], _Kept], version: object = 0) -> _Kept:
+        """Do the work in a thread, once for each version. What it gives is forgotten with the round."""
+        known = {} if round_id in self.history.erased else self._kept.setdefault(round_id, {})
+        was, task = known.get(name, (None, None))
+        if task is None or was != version or (task.done() and task.exception()):
+            task = asyncio.create_task(asyncio.to_thread(work))
+            known[name] = version, task
+        return cast(_Kept, await asyncio.shield(task))
 
     def _awaited_for(self, verdicts: Sequence[str]) -> asyncio.Event | None:
         for name in reversed(verdicts):
@@ -93,6 +108,12 @@ class Gateway:
     def _note(self, event: Event) -> None:
         match event:
             case Verdict():
+                if (
+                    event.receipt
+                    and event.id not in self._verdicts
+                    and event.round not in self.history.erased
+                ):
+                    self._receipts.setdefault(event.round, {})[event.student] = event.receipt
                 self._verdicts.setdefault(event.id, event)
                 if (awaited := self._awaited.pop(event.id, None)) is not None:
                     awaited.set()
@@ -107,5 +128,6 @@ class Gateway:
             case RoundErased():
                 self.outcomes.pop(event.round, None)
                 self._notices.pop(event.round, None)
-                self._public.pop(event.round, None)
+                self._receipts.pop(event.round, None)
+                self._kept.pop(event.round, None)
                 self._verdicts = {name: v for name, v in self._verdicts.items() if v.round != event.round}

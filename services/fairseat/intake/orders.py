@@ -11,6 +11,7 @@ from fairseat.events.base import Event, event_id, instant, millis
 from fairseat.events.commands import Command, CommandAnswered
 from fairseat.events.deadlines import deadline_of, zone_fault
 from fairseat.events.history import History, Round, State
+from fairseat.files.exports.term import Term
 from fairseat.intake.amending import amend
 from fairseat.market.catalogue import IndexedCatalogue
 from fairseat.market.errors import InputError, quoted
@@ -56,6 +57,8 @@ def _open(command: commands.OpenRound, appended_at: int, new_key: Callable[[], s
     zone = command.time_zone
     if zone is not None and (fault := zone_fault(zone)):
         raise InputError(fault)
+    if command.term is not None:
+        Term.of(command.term, zone, command.sections)
     closes_at = None if command.closes_at is None else deadline_of(command.closes_at, zone)
     if closes_at is not None and millis(closes_at) <= appended_at:
         raise InputError(f"closes_at: {closes_at.isoformat()} has already passed.")
@@ -91,6 +94,7 @@ def _open(command: commands.OpenRound, appended_at: int, new_key: Callable[[], s
         max_courses=command.max_courses,
         time_limit=command.time_limit,
         held={student: seats for student, seats in command.held.items() if seats},
+        term=command.term,
         pseudonym_key=new_key(),
     )
     notice = lifecycle.RoundAnnounced(

@@ -1,14 +1,15 @@
 """The days on which sections meet, and the clock that they meet by."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
+from typing import Self
 from zoneinfo import ZoneInfo
 
-from fairseat.events.deadlines import zone_fault
-from fairseat.market.errors import InputError
-from fairseat.market.model import Half
+from fairseat.events.deadlines import TermDates, zone_fault
+from fairseat.market.errors import InputError, quoted
+from fairseat.market.model import Half, Section
 
 LONGEST_TERM = 731
 _YEARS = range(1980, 2200)
@@ -27,6 +28,15 @@ class Term:
     """The first and last day of each."""
     second_half: date | None = None
     """The first day of the term's second half."""
+
+    @classmethod
+    def of(cls, dates: TermDates, time_zone: str | None, sections: Iterable[Section]) -> Self:
+        """The term of a live round. Raises InputError unless it gives these sections a calendar."""
+        if time_zone is None:
+            raise InputError("the term's dates need a time zone.")
+        if dates.second_half is None and any(section.half for section in sections):
+            raise InputError("some sections meet for half the term, so it needs its second half's first day.")
+        return cls(dates.first_day, dates.last_day, time_zone, dates.holidays, dates.second_half)
 
     def __post_init__(self) -> None:
         if problems := [*self._date_problems(), *filter(None, [zone_fault(self.time_zone)])]:
@@ -85,3 +95,20 @@ class Term:
                     middle = before + (after - before) // _SECOND // 2 * _SECOND
                     before, after = (middle, after) if offset(middle) == offset(before) else (before, middle)
                 yield after
+
+
+def parse_day(name: str, text: str) -> date:
+    try:
+        day = date.fromisoformat(text.strip())
+    except ValueError:
+        day = None
+    # fromisoformat also takes a week, as its Monday.
+    if day is None or "W" in text:
+        raise InputError(f"{name}: {quoted(text)} is not a date like 2027-01-25.")
+    return day
+
+
+def parse_holidays(name: str, text: str) -> tuple[tuple[date, date], ...]:
+    """From text like 2027-02-15,2027-03-15..2027-03-19."""
+    spans = [part.partition("..") for part in text.split(",") if part.strip()]
+    return tuple((parse_day(name, a), parse_day(name, b if dots else a)) for a, dots, b in spans)

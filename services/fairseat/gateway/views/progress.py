@@ -1,0 +1,53 @@
+"""How far a round has come from its close to its result."""
+
+from datetime import UTC, datetime
+from typing import Literal
+
+from fairseat.events.base import Instant, instant
+from fairseat.events.history import Round, State
+from fairseat.events.status import status_of
+from fairseat.market.model import Model
+
+
+class Step(Model):
+    name: Literal["seal", "odds", "draw"]
+    state: Literal["waiting", "running", "done", "failed"]
+    since: Instant | None = None
+    """When it began, if it is running."""
+
+
+class Progress(Model):
+    state: State
+    steps: tuple[Step, ...]
+    time_limit: float
+    """The seconds that OPT may take."""
+    waiting_for: str | None
+    failure: str | None
+
+
+def has_closed(round_: Round) -> bool:
+    """Its state is `open` until it is sealed, which is a little later."""
+    is_past = round_.closes_at is not None and instant(round_.closes_at) <= datetime.now(UTC)
+    return round_.state != State.OPEN or round_.is_closed or is_past
+
+
+def progress(round_: Round) -> Progress:
+    status, since = status_of(round_), round_.awaits_services_since
+    done = sum((round_.sealed is not None, round_.later.odds_digest is not None, round_.later.is_drawn))
+    steps = []
+    for number, name in enumerate(("seal", "odds", "draw")):
+        if number < done:
+            steps.append(Step(name=name, state="done"))
+        elif number > done or not has_closed(round_) or round_.state == State.CANCELLED:
+            steps.append(Step(name=name, state="waiting"))
+        elif round_.state == State.FAILED:
+            steps.append(Step(name=name, state="failed"))
+        else:
+            steps.append(Step(name=name, state="running", since=None if since is None else instant(since)))
+    return Progress(
+        state=round_.state,
+        steps=tuple(steps),
+        time_limit=round_.time_limit,
+        waiting_for=status.waiting_for,
+        failure=status.failure,
+    )
