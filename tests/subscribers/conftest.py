@@ -62,7 +62,7 @@ def run_rounds(clients):
     catalogue = [{"id": f"s{n}", "capacity": 1, "credits": 3, "title": "x" * 500} for n in range(1100)]
     spring = [example(name, round="spring") for name in ("cancel-round", "erase-round")]
     clients.send("commands", opening, *in_parts(example("open-round", round="spring", sections=catalogue)))
-    clients.send("commands", *spring, example("retry-round"))
+    clients.send("commands", *spring, example("retry-round"), example("amend-round", capacities={}))
 
     muddled = example("submission", student="muddled", preferences={})
     clients.send("submissions", *EVENTS["submission"]["examples"], muddled)

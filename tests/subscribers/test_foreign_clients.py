@@ -39,6 +39,7 @@ def test_each_command_is_answered_in_the_notices(log):
         ("spring", "cancel-round-1", True),
         ("spring", "erase-round-1", True),
         ("autumn", "retry-round-1", False),
+        ("autumn", "amend-round-1", True),
         ("autumn", "close-round-1", True),
         ("autumn", "enter-ceremony-1", True),
     ]
