@@ -10,6 +10,8 @@ These names are the Python API, which docs/python.md describes. The subpackages 
 from fairseat.audit.verification import Verification, VerificationError, verify
 from fairseat.files.market import read_market
 from fairseat.lottery.draw import Allocation, draw
+from fairseat.lottery.explicit.decompose import decompose, decompose_shares, round_odds
+from fairseat.lottery.explicit.verdict import Decomposition
 from fairseat.market.errors import InputError, RoundError
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity, Meeting, Preferences, Section, Student
@@ -20,6 +22,7 @@ from fairseat.mechanisms.opt import opt
 __all__ = [
     "Allocation",
     "Capacity",
+    "Decomposition",
     "InputError",
     "Market",
     "Meeting",
@@ -30,9 +33,12 @@ __all__ = [
     "Student",
     "Verification",
     "VerificationError",
+    "decompose",
+    "decompose_shares",
     "draw",
     "nps",
     "opt",
     "read_market",
+    "round_odds",
     "verify",
 ]

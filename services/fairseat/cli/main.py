@@ -8,7 +8,19 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
-from fairseat.cli import compare, demo, erase, export, importing, offline, preview, rounds, serve, verify
+from fairseat.cli import (
+    compare,
+    decompose,
+    demo,
+    erase,
+    export,
+    importing,
+    offline,
+    preview,
+    rounds,
+    serve,
+    verify,
+)
 from fairseat.cli.console import say, warn
 from fairseat.market.errors import InputError, RoundError, field_problems
 from fairseat.runtime.log import LogError
@@ -20,6 +32,7 @@ for command in (
     offline.allocate,
     offline.simulate,
     compare.compare,
+    decompose.decompose,
     verify.verify,
     export.export,
     serve.serve,

@@ -8,6 +8,7 @@ from fairseat.cli.console import told
 from fairseat.files.held import less_drops, read_held
 from fairseat.files.market import read_noted_market, read_setup
 from fairseat.files.problems import Note
+from fairseat.files.settings import KINDS
 from fairseat.market.errors import InputError, quoted
 from fairseat.market.holdings import Held, default_limit, holdings_faults
 from fairseat.market.market import Market
@@ -50,3 +51,11 @@ def read_given(
     if problems := holdings_faults(market.sections, everyone, held):
         raise InputError(*(f"{after}: {problem}" for problem in problems))
     return Given(Market(sections=market.sections, students=everyone), held, notes)
+
+
+def refuse_to_replace(out: Path, market: Path, *others: Path) -> None:
+    """Raise InputError if writing `out` would replace a file of the market, or one of the others."""
+    if out.resolve().parent == market.resolve() and out.stem.lower() in KINDS:
+        raise InputError(f"{out} is a file of the market. Choose another --out.")
+    if out.resolve() in [other.resolve() for other in others]:
+        raise InputError(f"{out} is given twice, and would be replaced. Choose another name.")

@@ -16,7 +16,7 @@ from fairseat.audit.terms import Mechanism
 from fairseat.audit.warm_up import warm_up
 from fairseat.cli import options
 from fairseat.cli.console import count, say, warn, working
-from fairseat.cli.market_input import read_given
+from fairseat.cli.market_input import read_given, refuse_to_replace
 from fairseat.cli.summary import summary
 from fairseat.files.problems import tallies
 from fairseat.files.results import check_result_folder, write_result
@@ -25,7 +25,7 @@ from fairseat.lottery.follow_up import FollowUp, drum_of
 from fairseat.market.errors import InputError
 from fairseat.market.holdings import NO_FLOOR, with_holdings
 from fairseat.market.market import Market
-from fairseat.market.model import LANGUAGES, Capacity, bundle_text
+from fairseat.market.model import Capacity, bundle_text
 from fairseat.mechanisms.opt import Progress
 
 
@@ -70,8 +70,7 @@ def simulate(
     """Find the odds once and draw many times. Writes draw,student,bundle."""
     mechanism = mechanism.keeping(floor)
     market, held, _ = read_given(folder, max_courses, min_choices, after, drops)
-    if out.resolve().parent == folder.resolve() and out.stem.lower() in ("courses", "students", *LANGUAGES):
-        raise InputError(f"{out} is a file of the market. Choose another --out.")
+    refuse_to_replace(out, folder)
     if held and floor:
         raise InputError(NO_FLOOR)
     market = with_holdings(market.sections, market.students, held) if held else market

@@ -17,6 +17,7 @@ _Word = TypeVar("_Word")
 _NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,'\u2019\s])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]+)?")
+_FRACTION = re.compile(r"([0-9]{1,18}) ?/ ?([1-9][0-9]{0,17})")
 _ROUNDED_ID = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]{2}")
 _TOTAL = re.compile(r"((grand|sub) ?)?totals?:?", re.IGNORECASE)
 _TO_ASCII = {0x2212: "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)}
@@ -129,6 +130,27 @@ def numbers(
             is_answer = column in ("rating", "rank") and not is_number(cell)
             hint = f" To give it one, use {table.source.setting('scale', 'ANSWER=3')}." if is_answer else ""
             raise ValueError(f"the {column} {quoted(cell)} {error}{hint}") from None
+
+    return table.parse(column, parse, problems)
+
+
+def probabilities(table: Table, column: str, problems: Problems) -> list[float | None]:
+    """A column of numbers from 0 to 1, as 0.25, 25% or 1/4. None has thousands, so any mark is decimal."""
+
+    def parse(cell: str) -> float:
+        text = cell.translate(_TO_ASCII)
+        if fraction := _FRACTION.fullmatch(text):
+            value = int(fraction[1]) / int(fraction[2])
+        elif _NUMBER.fullmatch(number := text.removesuffix("%").rstrip()):
+            value = float(number.replace(",", ".")) / (1 if number == text else 100) + 0.0
+        elif cell:
+            raise ValueError(f"the {column} {quoted(cell)} is not a number such as 0.25, 25% or 1/4.")
+        else:
+            raise ValueError(f"the {column} is empty.")
+        if not 0 <= value <= 1 + 1e-6:
+            hint = ' For a percentage, add "%".' if 1 < value <= 100 and not fraction else ""
+            raise ValueError(f"the {column} {quoted(cell)} is not from 0 to 1.{hint}")
+        return value
 
     return table.parse(column, parse, problems)
 

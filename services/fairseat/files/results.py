@@ -21,6 +21,7 @@ from fairseat.files.writing import check_writable, csv_text, write_folder
 from fairseat.market.errors import InputError, RoundError, field_problems, quoted
 from fairseat.market.model import parse_bundle
 
+LOTTERY = ("outcome", "weight", "student", "bundle")
 _ALLOCATION = ("student", "section")
 _ODDS = ("student", "bundle", "probability")
 _WAITING = ("section", "place", "student")

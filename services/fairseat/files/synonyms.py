@@ -63,6 +63,7 @@ SYNONYMS: Mapping[str, Tiers] = {
     "rating": _tiers("ratings score points utility interest stars"),
     "rank": _tiers("ranking order position choicenumber choicerank preferencerank preferenceorder"),
     "bundle": _tiers("sections timetable schedule package"),
+    "probability": _tiers("prob chance odds", "share"),
     "value": _tiers("bid amount points"),
 }
 

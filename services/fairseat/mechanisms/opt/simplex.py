@@ -1,4 +1,4 @@
-"""Solve a program with GLOP, starting from its basis. Only this module imports OR-Tools."""
+"""Solve a program with GLOP, starting from its basis."""
 
 from collections.abc import Callable
 from typing import Any, Literal

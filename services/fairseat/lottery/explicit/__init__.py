@@ -1,0 +1,1 @@
+"""Odds written out as a list of allocations with weights."""
