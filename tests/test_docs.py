@@ -36,3 +36,12 @@ def test_every_link_leads_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
             ]
+
+
+def test_the_page_on_the_papers_names_real_code_and_tests():
+    rows = [line.split(" | ") for line in (ROOT / "docs/papers.md").read_text().splitlines()]
+    results = [row for row in rows if len(row) == 3]
+    for column, folder in ((1, "services/fairseat"), (2, "tests")):
+        paths = [path for row in results for path in re.findall(r"`(\w+/[\w/]*(?:\.py)?)`", row[column])]
+        assert paths
+        assert [path for path in paths if not (ROOT / folder / path).exists()] == []
