@@ -8,8 +8,8 @@ import numpy as np
 from fairseat import Market, Odds, Preferences, RoundError
 from fairseat.audit.sampled_envy import standard_error
 from fairseat.lottery import stream
-from fairseat.lottery.serial import random_orders, serial_dictatorship
 from fairseat.market import limits
+from fairseat.mechanisms.serial import random_orders, serial_dictatorship
 
 Ratings = Mapping[str, float]
 Sections = frozenset[str]

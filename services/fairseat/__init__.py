@@ -15,6 +15,8 @@ from fairseat.lottery.explicit.verdict import Decomposition
 from fairseat.market.errors import InputError, RoundError
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity, Meeting, Preferences, Section, Student
+from fairseat.mechanisms.arsd import arsd
+from fairseat.mechanisms.equilibrium import bceei, pseudo_market
 from fairseat.mechanisms.nps import nps
 from fairseat.mechanisms.odds import Odds
 from fairseat.mechanisms.opt import opt
@@ -33,11 +35,14 @@ __all__ = [
     "Student",
     "Verification",
     "VerificationError",
+    "arsd",
+    "bceei",
     "decompose",
     "decompose_shares",
     "draw",
     "nps",
     "opt",
+    "pseudo_market",
     "read_market",
     "round_odds",
     "verify",

@@ -8,7 +8,7 @@ import pytest
 
 from fairseat.audit import sampled_envy
 from fairseat.audit.sampled_envy import serial_envy
-from fairseat.lottery.serial import serial_dictatorship
+from fairseat.mechanisms.serial import serial_dictatorship
 from tests.markets import market_of, small_market, utilities, worth_of
 
 

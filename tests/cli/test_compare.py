@@ -15,11 +15,13 @@ from tests.live import RIVALS, fairseat, folder_with
 from tests.markets import market_of, small_market, utilities, worth_of
 
 BASELINE = "Serial dictatorship"
+MECHANISMS = ["OPT", "NPS", "ARSD", "PSEUDO-MARKET", "BCEEI"]
 
 
 @pytest.fixture(autouse=True)
 def _quickly(monkeypatch):
     monkeypatch.setattr(sampled_envy, "_MOST_ORDERS", 50)
+    monkeypatch.setattr("fairseat.mechanisms.arsd._MOST", 20)
     monkeypatch.setattr(comparison, "warm_up", lambda *_, **__: None)
 
 
@@ -55,9 +57,9 @@ def test_the_figures_are_means_over_the_draws_that_simulate_writes(tmp_path, cap
     write_market(market, tmp_path)
     options = "--seed", "s", "--draws", 12, "--capacity", capacity
     ran, table = compared(tmp_path, *options)
-    assert (ran.status, ran.err, list(table)) == (0, "", ["OPT", "NPS", BASELINE])
+    assert (ran.status, ran.err, list(table)) == (0, "", [*MECHANISMS, BASELINE])
     assert "means over 12 draws" in " ".join(ran.out.split())
-    for name in ("OPT", "NPS"):
+    for name in MECHANISMS:
         fairseat("simulate", tmp_path, "--out", tmp_path / "draws.csv", "--mechanism", name.lower(), *options)
         draws = defaultdict(dict)
         for row in csv.DictReader((tmp_path / "draws.csv").read_text().splitlines()):
@@ -65,7 +67,7 @@ def test_the_figures_are_means_over_the_draws_that_simulate_writes(tmp_path, cap
         measured = [by_brute_force(market, timetables) for timetables in draws.values()]
         for column in measured[0]:
             assert float(table[name][column]) == pytest.approx(fmean(m[column] for m in measured), abs=1e-6)
-        assert float(table[name]["envy_before"]) == 0
+        assert float(table[name]["envy_before"]) <= (0 if name in MECHANISMS[:2] else 1e-3) or name == "ARSD"
     assert (float(table["NPS"]["seats_over"]) > 0) == ("Seats" in ran.out) == (capacity == "flexible")
 
 
@@ -118,7 +120,7 @@ def test_a_floor_adds_a_row_which_says_what_was_kept_or_why_it_cannot_be(tmp_pat
         market_of(dict.fromkeys("abc", 1), "bids", ann=rivals, bob=rivals, cy={"b+c": 10, "c": 1}), tmp_path
     )
     ran, table = compared(tmp_path, "--floor", "max")
-    assert (ran.status, list(table)) == (0, ["OPT", "NPS", "OPT, floor max", BASELINE])
+    assert (ran.status, list(table)) == (0, [*MECHANISMS, "OPT, floor max", BASELINE])
     assert [float(table[name]["worst_share"]) for name in ("OPT", "OPT, floor max")] == [0, 0.1]
     assert table["OPT, floor max"]["note"] == "The highest floor found is 0.1."
 

@@ -9,8 +9,8 @@ import pytest
 from fairseat import Capacity, Market, Odds, Section, draw, nps, opt, read_market, verify
 from fairseat.audit.stages import allocate, market_of
 from fairseat.files.market import write_market
-from fairseat.lottery.serial import random_orders, serial_dictatorship
 from fairseat.lottery.waitlists import waitlists
+from fairseat.mechanisms.serial import random_orders, serial_dictatorship
 from tests import markets
 from tests.audit.test_verification import failed_check
 from tests.live import RIVALS, fairseat, folder_with

@@ -9,17 +9,18 @@ import numpy as np
 
 from fairseat.audit.digests import digest
 from fairseat.audit.floors import floor_text
+from fairseat.audit.mechanism_checks import equilibrium_text, sampling_text
 from fairseat.audit.sampled_envy import serial_envy, standard_error
 from fairseat.audit.solving import solve_and_measure
 from fairseat.audit.terms import Floor, Mechanism
 from fairseat.audit.warm_up import warm_up
 from fairseat.lottery.draw import Drum
-from fairseat.lottery.serial import random_orders, serial_dictatorship
 from fairseat.market.errors import InputError, RoundError
 from fairseat.market.market import Market
 from fairseat.market.model import Bundle, Capacity
 from fairseat.mechanisms.envy import measure
 from fairseat.mechanisms.odds import Odds
+from fairseat.mechanisms.serial import random_orders, serial_dictatorship
 
 BASELINE = "Serial dictatorship"
 
@@ -177,5 +178,9 @@ def _caveats(odds: Odds, asked: Floor, below: Sequence[int]) -> Iterator[str]:
         yield f"{broken:,} of {len(below):,} draws left students below the floor, at most {max(below):,}."
     if odds.certificate is not None and not odds.certificate.optimal:
         yield f"Its odds are not proven optimal (gap {odds.certificate.gap:.0e}). Raise --time-limit."
+    if odds.sampling is not None and not odds.sampling.exact:
+        yield f"Its odds are {sampling_text(odds.sampling)}."
+    if odds.equilibrium is not None:
+        yield f"Its {equilibrium_text(odds.equilibrium)}."
     if odds.cut_short:
         yield f"The search for a best timetable was cut short for {len(odds.cut_short):,} of the students."

@@ -90,6 +90,8 @@ def report_on(
         ),
         over_allocation=OverAllocation(sections=len(over), seats=sum(over), most=max(over, default=0)),
         optimality=optimality,
+        sampling=odds.sampling,
+        equilibrium=odds.equilibrium,
         floor=floor,
         amendments=tuple(amendment.change for amendment in record.amendments),
         rules=_rules_applied(market, only_pinned=int((is_pinned & ~wanting).sum())),

@@ -9,7 +9,7 @@ from fairseat.audit.report import Report
 from fairseat.market.model import Model, Pin
 
 TIME_LIMIT = 600.0
-"""The seconds that OPT gets unless told otherwise."""
+"""The seconds that OPT, or a search for prices, gets unless told otherwise."""
 
 
 class Expectation(Model):

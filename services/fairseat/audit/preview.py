@@ -55,6 +55,8 @@ class Preview(Model):
     """False if there are no odds, or if time ran out while some section might still be among the best."""
     note: str | None = None
     """Why it is not complete."""
+    is_estimate: bool = False
+    """Whether the figures come from sampled odds."""
     sections: tuple[SectionPreview, ...]
 
 
@@ -66,6 +68,8 @@ class _Solved(NamedTuple):
 
     @property
     def is_exact(self) -> bool:
+        if self.odds.equilibrium is not None:
+            return self.odds.equilibrium.converged
         return self.odds.certificate is None or self.odds.certificate.optimal
 
 
@@ -100,7 +104,8 @@ def preview(
         return again.total - base.total if again.is_exact else None
 
     loads, bounds = market.seating.by_class(promises.expected_loads(base.odds)), _bounds(market, base)
-    gains, is_complete = _tried(_promising(plain, base.odds, loads, bounds), bounds, trial)
+    promising = _promising(plain, base.odds, loads, bounds, market.seating.pins)
+    gains, is_complete = _tried(promising, bounds, trial)
     is_complete &= base.is_exact
     rows = (
         row.model_copy(
@@ -113,6 +118,14 @@ def preview(
         for row in plain.sections
     )
     cut = f"Time ran out, with one more seat tried in {len(gains):,} of the sections. Raise the time limit."
+    if base.odds.equilibrium is not None and not is_complete:
+        cut = (
+            f"Time ran out or prices did not converge, with one more seat tried in {len(gains):,} sections."
+            if base.is_exact
+            else "The prices did not converge, so the share is rough and no seat was tried."
+        )
+    if base.odds.sampling is not None:
+        plain = plain.model_copy(update={"is_estimate": not base.odds.sampling.exact})
     found = {"share": base.total / (base.students or 1), "sections": tuple(rows), "is_complete": is_complete}
     return plain.model_copy(update=found | {"note": None if is_complete else cut})
 
@@ -155,19 +168,21 @@ def _bounds(market: Market, base: _Solved) -> dict[str, float]:
 
 
 def _promising(
-    plain: Preview, odds: Odds, loads: Mapping[str, float], bounds: Mapping[str, float]
+    plain: Preview, odds: Odds, loads: Mapping[str, float], bounds: Mapping[str, float], pins: Counter[str]
 ) -> list[str]:
     """The sections that run out, the dearest or most contested first.
 
     A first seat in a section would change students' best timetables, and so what a share means.
     """
-    full = [
-        row
-        for row in plain.sections
-        if row.capacity
-        and row.asked
-        and loads.get(row.section, 0.0) >= row.capacity - odds.reserved - _RUNS_OUT
-    ]
+    prices = odds.equilibrium.prices if odds.equilibrium else {}
+
+    def runs_out(row: SectionPreview) -> bool:
+        seats = row.capacity - odds.reserved
+        if odds.sampling is not None:  # It is enough that it could in some order.
+            return row.asked + pins[row.section] > seats
+        return row.section in prices or loads.get(row.section, 0.0) >= seats - _RUNS_OUT
+
+    full = [row for row in plain.sections if row.capacity and row.asked and runs_out(row)]
     full.sort(key=lambda row: (-bounds.get(row.section, 0.0), -row.demand / row.capacity))
     return [row.section for row in full]
 

@@ -11,6 +11,7 @@ from fairseat.audit.digests import Digest, digest, plain
 from fairseat.audit.seeds import Entropy
 from fairseat.audit.terms import Floor, Share, Terms
 from fairseat.market.model import Model, Section, Student, bundle_text, parse_bundle
+from fairseat.mechanisms.accuracy import Equilibrium, Sampling
 from fairseat.mechanisms.odds import Lottery, MechanismName, Odds
 
 VERSION = 1
@@ -30,6 +31,8 @@ class PublishedOdds(Model):
     """What the registrar asked for in place of the floor in the terms, after a solve had failed."""
     pinned: dict[str, str] = Field(default_factory=dict)
     """For each pseudonym with pinned seats, their bundle. It is part of each bundle of theirs."""
+    sampling: Sampling | None = None
+    equilibrium: Equilibrium | None = None
 
     @classmethod
     def of(cls, odds: Odds, retried_floor: Floor | None = None) -> "PublishedOdds":
@@ -43,6 +46,8 @@ class PublishedOdds(Model):
             floor=odds.floor,
             retried_floor=retried_floor,
             pinned={student: bundle_text(bundle) for student, bundle in odds.pinned.items()},
+            sampling=odds.sampling,
+            equilibrium=odds.equilibrium,
         )
 
     def odds(self) -> Odds:
@@ -51,7 +56,15 @@ class PublishedOdds(Model):
             for student, lottery in sorted(self.lotteries.items())
         }
         pinned = {student: parse_bundle(text) for student, text in self.pinned.items()}
-        return Odds(self.mechanism, lotteries, self.reserved, floor=self.floor, pinned=pinned)
+        return Odds(
+            self.mechanism,
+            lotteries,
+            self.reserved,
+            floor=self.floor,
+            pinned=pinned,
+            sampling=self.sampling,
+            equilibrium=self.equilibrium,
+        )
 
     def digest(self) -> str:
         return digest("odds", plain(self))

@@ -7,6 +7,7 @@ from pydantic import Field
 from fairseat.audit.amendments import Change
 from fairseat.audit.terms import Floor, RoundId
 from fairseat.market.model import Capacity, Model
+from fairseat.mechanisms.accuracy import Equilibrium, Sampling
 from fairseat.mechanisms.odds import MechanismName
 
 
@@ -148,6 +149,8 @@ class Report(Model):
     envy: Envy
     over_allocation: OverAllocation
     optimality: Optimality | None
+    sampling: Sampling | None = None
+    equilibrium: Equilibrium | None = None
     floor: FloorKept | None = None
     amendments: tuple[Change, ...] = ()
     """What the registrar changed while the round was open."""

@@ -11,11 +11,11 @@ import numpy as np
 
 from fairseat.audit.digests import digest
 from fairseat.audit.promises import TOLERANCE
-from fairseat.lottery.serial import random_orders, serial_dictatorship
 from fairseat.market.kernel import Floats, Ints
 from fairseat.market.tables import starts
 from fairseat.market.valuations import Valuations
 from fairseat.mechanisms.envy import Lotteries, expected, worst_envies
+from fairseat.mechanisms.serial import random_orders, serial_dictatorship
 
 BATCHES = 20
 """The fresh samples. Their spread gives the standard error."""

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 from fairseat.audit import promises
 from fairseat.audit.record import Duals, Proof
@@ -10,9 +11,11 @@ from fairseat.audit.terms import Floor, Mechanism
 from fairseat.market.errors import InputError, RoundError, quoted
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity
+from fairseat.mechanisms.arsd import arsd
 from fairseat.mechanisms.envy import Standing, measure
+from fairseat.mechanisms.equilibrium.solve import priced_odds
 from fairseat.mechanisms.nps import nps
-from fairseat.mechanisms.odds import Certificate, MechanismName, Odds
+from fairseat.mechanisms.odds import ENVY_FREE, Certificate, MechanismName, Odds
 from fairseat.mechanisms.opt import Progress, opt
 
 
@@ -21,7 +24,7 @@ def chosen(mechanism: Mechanism, market: Market) -> MechanismName:
     if mechanism == Mechanism.AUTO:
         languages = {s.preferences.language for s in market.students if s.preferences is not None}
         return "opt" if languages <= {"ratings", "bids"} else "nps"
-    return "opt" if mechanism == Mechanism.OPT else "nps"
+    return cast(MechanismName, Mechanism(mechanism).value)
 
 
 def solve(
@@ -32,7 +35,7 @@ def solve(
     progress: Callable[[Progress], None] | None = None,
     floor: Floor = 0.0,
 ) -> Odds:
-    """Raises RoundError rather than return odds that are infeasible, envied or below the floor."""
+    """Raises RoundError rather than return odds that break what their mechanism promises."""
     return solve_and_measure(market, mechanism, capacity, time_limit, progress, floor)[0]
 
 
@@ -44,10 +47,14 @@ def solve_and_measure(
     progress: Callable[[Progress], None] | None,
     floor: Floor,
 ) -> tuple[Odds, Standing]:
-    if chosen(Mechanism(mechanism).keeping(floor), market) == "nps":
+    name, deadline = chosen(Mechanism(mechanism).keeping(floor), market), time.monotonic() + time_limit
+    if name == "nps":
         odds = nps(market, capacity=capacity)
+    elif name == "arsd":
+        odds = arsd(market, capacity=capacity)
+    elif name != "opt":
+        odds = priced_odds(name, market, capacity, lambda: deadline - time.monotonic())
     else:
-        deadline = time.monotonic() + time_limit
         odds = opt(
             market,
             capacity=capacity,
@@ -63,7 +70,7 @@ def solve_and_measure(
     ):
         raise RoundError("The odds failed their own check: they do not keep the floor.")
     standing = measure(market, odds.lotteries)
-    if promises.envy(market, standing, odds.cut_short):
+    if name in ENVY_FREE and promises.envy(market, standing, odds.cut_short):
         raise RoundError("The odds failed their own check: they are not envy-free.")
     return odds, standing
 

@@ -32,11 +32,16 @@ class Mechanism(StrEnum):
     AUTO = "auto"
     OPT = "opt"
     NPS = "nps"
+    ARSD = "arsd"
+    PSEUDO_MARKET = "pseudo-market"
+    BCEEI = "bceei"
 
     def keeping(self, floor: Floor) -> "Mechanism":
-        """With a floor, `auto` is OPT whatever students send. Raises InputError for NPS, which keeps none."""
-        if floor and self == Mechanism.NPS:
-            raise InputError("NPS cannot keep a floor. Use the mechanism opt or auto, or ask for no floor.")
+        """With a floor, `auto` is OPT whatever students send. Raises InputError for any other but OPT."""
+        if floor and self not in (Mechanism.AUTO, Mechanism.OPT):
+            raise InputError(
+                f"{self.upper()} cannot keep a floor. Use the mechanism opt or auto, or ask for no floor."
+            )
         return Mechanism.OPT if floor else self
 
 

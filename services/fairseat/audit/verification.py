@@ -1,6 +1,5 @@
 """Checks a record from first principles, and names the first check that fails."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,11 +12,12 @@ from fairseat.audit.amendments import amendment_fault, removed_by
 from fairseat.audit.entries import commitment_to, input_digest
 from fairseat.audit.floors import floor_fault, what_the_floor_proves
 from fairseat.audit.held import worse_off
+from fairseat.audit.mechanism_checks import check_statements, mechanism_finding
+from fairseat.audit.mechanism_checks import require as _require
 from fairseat.audit.record import VERSION, Private, Record, document_digest
 from fairseat.audit.seeds import Secret, entropy_fault, seed_of, what_it_proves
-from fairseat.audit.solving import certificate_of, chosen
+from fairseat.audit.solving import chosen
 from fairseat.audit.strict_json import read_json
-from fairseat.audit.tiers import tiers_bound
 from fairseat.lottery import walk
 from fairseat.lottery.draw import Allocation
 from fairseat.lottery.follow_up import FollowUp, Split, drum_of
@@ -28,9 +28,7 @@ from fairseat.market.market import Market
 from fairseat.market.model import Bundle, Capacity, bundle_text, parse_bundle
 from fairseat.market.seating import Seating
 from fairseat.mechanisms.envy import Standing, measure
-from fairseat.mechanisms.nps import nps
-from fairseat.mechanisms.odds import Odds, reserved_seats
-from fairseat.mechanisms.opt import proven_bound
+from fairseat.mechanisms.odds import ENVY_FREE, Odds, reserved_seats
 
 
 class VerificationError(RoundError):
@@ -96,6 +94,8 @@ def verify(text: bytes | str) -> Verification:
         del checks["wait-lists"]
     if not record.terms.floor:
         del checks["floor"]
+    if record.odds.mechanism not in ENVY_FREE:
+        del checks["envy-free"]
     if not record.amendments:
         del checks["amendments"]
     if not record.held:
@@ -121,11 +121,6 @@ def _parsed(document: dict[str, Any]) -> Record:
         return Record.model_validate({key: value for key, value in document.items() if key != "digest"})
     except ValidationError as error:
         raise VerificationError("format", field_problems(error)[0]) from None
-
-
-def _require(holds: bool, cause: str) -> None:
-    if not holds:
-        raise RoundError(cause)
 
 
 def _refuse(fault: str | None) -> None:
@@ -170,6 +165,7 @@ class _PublicChecks:
                 spelled == set(map(bundle_text, lottery)), f"a bundle of {quoted(student)} is out of order"
             )
         _require(record.terms.mechanism in ("auto", record.odds.mechanism), "another mechanism was promised")
+        check_statements(self.odds)
         _refuse(floor_fault(record.terms, record.odds))
         return f"the odds have digest {record.odds_digest}"
 
@@ -297,35 +293,7 @@ class _PrivateChecks:
         _require(
             reserved_seats(market, terms.capacity) == self.odds.reserved, "the wrong seats were held back"
         )
-        return self._nps() if self.odds.mechanism == "nps" else self._opt()
-
-    def _nps(self) -> str:
-        again = nps(self.contest[0], capacity=self.record.terms.capacity)
-        _require(again.lotteries == self.contest[1].lotteries, "NPS gives other odds")
-        _require(again.cut_short == self.private.cut_short, "NPS cuts other searches short")
-        _require(self.private.proof is None, "NPS has no certificate")
-        return "running NPS again gives the same odds"
-
-    def _opt(self) -> str:
-        market, values = self.contest[0], self.contest[0].valuations
-        if self.private.proof is None:
-            raise RoundError("OPT's certificate is missing")
-        stated = certificate_of(market, self.private.proof)
-        wanting = values.wants_any[values.type_of].tolist()
-        weights = [s.weight if wants else 0.0 for s, wants in zip(market.students, wanting, strict=True)]
-        share = math.fsum(self.standing.share * weights) / (math.fsum(weights) or 1)
-        if len(values.contending_tiers) > 1:
-            bound = tiers_bound(market, self.contest[1], stated)
-        else:
-            _require(not stated.tiers, "the certificate has tiers, and the round has none")
-            bound = proven_bound(market, stated, self.odds.reserved, self.odds.floor)
-        _require(abs(share - stated.share) <= promises.TOLERANCE, f"the odds give a share of {share:.7f}")
-        # A search that once ran out of steps may now end, and so prove more than was stated.
-        _require(bound <= stated.bound + promises.TOLERANCE, f"the certificate proves only {bound:.7f}")
-        verdict = "optimal" if stated.optimal else "NOT proven optimal"
-        verdict += " under the floor" if self.odds.floor else ""
-        verdict += " for each tier in turn" if stated.tiers else ""
-        return f"OPT's odds are {verdict}: their share of {share:.6f} has a proven gap of {stated.gap:.1e}"
+        return mechanism_finding(market, self.contest[1], terms.capacity, self.private, self.standing)
 
     def walk(self) -> str:
         return self.public.drawn(self.allocation.drawn)

@@ -30,6 +30,9 @@ _MISSED = {
     "held": "Other students held all the seats in {name}, and no trade or freed seat came to you.",
 }
 _OPT = " OPT looks for the fair odds that give all students together the most, and not for each one's best."
+_ARSD = " In none of the orders of students that ARSD took was it in your best timetable of the seats left."
+_PRICES = " At the published prices, no odds in your budget beat yours by over 0.1% of your best timetable."
+_NO_PRICES = " The search for prices did not converge, so your budget might have bought better odds."
 _RESERVE = " The reserve policy may keep seats out of the odds, and offers them in a drawn order."
 
 
@@ -47,7 +50,7 @@ class Wording:
         if report.follow_up:
             self._mover = "you were then moved, to fit students to seats or to a timetable that you prefer"
         is_filled = report.follow_up is not None or report.capacity != Capacity.FLEXIBLE
-        self._method = _OPT * (report.mechanism == "opt") + _RESERVE * (report.capacity == Capacity.RESERVE)
+        self._method = _method(report) + _RESERVE * (report.capacity == Capacity.RESERVE)
         self._facts = {
             name: (quoted(name, whole=True), _demand(row, is_filled))
             for row in report.sections
@@ -70,6 +73,12 @@ def all_told(outcome: Outcome, only: str | None = None) -> Iterator[Told]:
     for student, pseudonym in sorted((outcome.names[name], name) for name in outcome.causes):
         for cause in outcome.causes[pseudonym] if only in (None, student) else ():
             yield Told(student, cause.section, cause.code, words.of(cause))
+
+
+def _method(report: Report) -> str:
+    if report.equilibrium is not None:
+        return _PRICES if report.equilibrium.converged else _NO_PRICES
+    return {"opt": _OPT, "arsd": _ARSD}.get(report.mechanism, "")
 
 
 def _demand(row: SectionUse, is_filled: bool) -> str:

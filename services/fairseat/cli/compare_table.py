@@ -49,7 +49,7 @@ def order_only_warning(market: Market) -> str | None:
     return _wrapped(
         f"Warning: {count(ordinal, 'student')} gave only an order of preference. Their shares and envy rest "
         "on values that they never gave. OPT maximises those very values, so the table flatters it. "
-        "Prefer NPS."
+        "Prefer NPS or ARSD."
     )
 
 

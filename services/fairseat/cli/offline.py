@@ -10,6 +10,7 @@ from typing import Annotated
 from fairseat.audit import stages
 from fairseat.audit.digests import digest
 from fairseat.audit.floors import floor_text
+from fairseat.audit.mechanism_checks import equilibrium_text, sampling_text
 from fairseat.audit.outcome import TIME_LIMIT
 from fairseat.audit.solving import chosen, solve
 from fairseat.audit.terms import Mechanism
@@ -100,6 +101,10 @@ def simulate(
             say(f"{kept}, but {count(broken, 'draw')} left up to {count(max(below), 'student')} below it.")
         else:
             say(f"{kept}, and so does every draw.")
+    if odds.sampling is not None:
+        say(f"The odds are {sampling_text(odds.sampling)}.")
+    if odds.equilibrium is not None:
+        (say if odds.equilibrium.converged else warn)(f"The {equilibrium_text(odds.equilibrium)}.")
     if odds.certificate is not None and not odds.certificate.optimal:
         warn(f"The odds are not proven optimal (gap {odds.certificate.gap:.0e}). Raise --time-limit.")
 

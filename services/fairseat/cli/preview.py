@@ -38,7 +38,7 @@ def preview_market(
     market = told(*read_noted_market(folder, max_courses=max_courses))
     _check(out)
     with working("Solving"):
-        warm_up(Mechanism.NPS if mechanism == Mechanism.NPS else Mechanism.OPT)
+        warm_up(Mechanism.OPT if mechanism == Mechanism.AUTO else mechanism)
         found = preview(market, mechanism, capacity, floor, seconds)
     _show(found, out)
 
@@ -94,6 +94,8 @@ def _lines(found: Preview) -> Iterator[str]:
         yield from _table(("Section", "Gain"), [(name, f"{-loss:.3f}") for loss, name in best[:BEST_SEATS]])
     elif found.is_complete:
         yield "\nOne more seat would do no good in any section that has seats."
+    if found.is_estimate:
+        yield "The gains are estimates, from a sample of the orders in which students could choose."
     if found.note:
         yield f"\n{found.note}"
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fairseat.audit.floors import floor_text
+from fairseat.audit.mechanism_checks import equilibrium_text, sampling_text
+from fairseat.audit.promises import TOLERANCE
 from fairseat.audit.report import FloorKept, Report
 from fairseat.cli.console import count, rows
 from fairseat.market.errors import quoted
@@ -80,10 +82,15 @@ def _without_seats(report: Report) -> str:
 
 def _odds(report: Report) -> str:
     among = " among holders of the same seats" if report.follow_up else ""
-    text = f"envy-free{among}, with an expected share of {report.welfare.share:.1%}"
+    fair = "envy-free" if report.envy.in_odds <= TOLERANCE else f"greatest envy {report.envy.in_odds:.2g}"
+    text = f"{fair}{among}, with an expected share of {report.welfare.share:.1%}"
     if (proof := report.optimality) is not None:
         verdict = "proven optimal" if proof.optimal else "NOT proven optimal: raise --time-limit"
         text += f"; {verdict} (gap {proof.gap:.0e})"
+    if report.sampling is not None:
+        text += f"; {sampling_text(report.sampling)}"
+    if report.equilibrium is not None:
+        text += f"; {equilibrium_text(report.equilibrium)}"
     if report.students_cut_short:
         text += f"; the search was cut short for {count(report.students_cut_short, 'student')}"
     return text

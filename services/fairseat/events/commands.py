@@ -53,7 +53,7 @@ class OpenRound(Command):
     floor: Floor = 0.0
     """The least share of their best timetable that any student may draw, or `max` for the highest possible.
 
-    With a floor, the mechanism `auto` is `opt`, and `nps` is refused.
+    With a floor, the mechanism `auto` is `opt`, and any other is refused.
     """
     time_limit: TimeLimit = TIME_LIMIT
     """Seconds for OPT."""

@@ -7,8 +7,11 @@ from typing import Literal
 from fairseat.market.market import Market
 from fairseat.market.model import Bundle, Capacity
 from fairseat.market.seating import Seating
+from fairseat.mechanisms.accuracy import Equilibrium, Sampling
 
-MechanismName = Literal["opt", "nps"]
+MechanismName = Literal["opt", "nps", "arsd", "pseudo-market", "bceei"]
+ENVY_FREE = ("opt", "nps")
+"""The mechanisms that promise it."""
 
 Floor = float | Literal["max"]
 """The least share that any timetable of the odds may have, or the highest that can be had. 0 is no floor."""
@@ -64,11 +67,15 @@ class Odds:
     """The seats that were held back in each section, for the `reserve` policy."""
     certificate: Certificate | None = None
     cut_short: tuple[str, ...] = ()
-    """Students for whom NPS ran out of search steps. They may have missed a better timetable."""
+    """Students for whom NPS or ARSD ran out of search steps. They may have missed a better timetable."""
     floor: float = 0.0
     """If above 0, a student who wants any timetable is sure of one with at least this share."""
     pinned: Mapping[str, Bundle] = field(default_factory=dict)
     """The pinned seats of each student who has any. Every bundle of theirs holds these."""
+    sampling: Sampling | None = None
+    """Under ARSD."""
+    equilibrium: Equilibrium | None = None
+    """Under the mechanisms that have prices."""
 
     def unpinned(self) -> list[str]:
         """The students who could draw a bundle that lacks a pinned seat of theirs."""

@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from fairseat.events.history import History, State
 
 _SECONDS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 60, 120, 300, 600, 1800, 3600)
-_MECHANISMS = ("opt", "nps")
+_MECHANISMS = ("opt", "nps", "arsd", "pseudo-market", "bceei")
 
 
 class Metrics:

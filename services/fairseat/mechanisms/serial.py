@@ -1,12 +1,22 @@
 """Random serial dictatorship: in a random order, each student takes their best timetable of what is left."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from fairseat.lottery import stream
-from fairseat.market.kernel import Ints, kernel
+from fairseat.market.kernel import Flags, Floats, Ints, kernel
 from fairseat.market.search import Scratch, best_open, new_scratch
 from fairseat.market.tables import Tables
 from fairseat.market.valuations import Valuations
+from fairseat.mechanisms import stream
+
+
+class Turns(NamedTuple):
+    sections: Ints
+    """By order and turn, padded with -1."""
+    share: Floats
+    cut_short: Flags
+    """By type: whether one of its searches ran out of steps."""
 
 
 def random_orders(seed: bytes, students: int, count: int) -> Ints:
@@ -25,21 +35,29 @@ def serial_dictatorship(values: Valuations, orders: Ints) -> Ints:
 
     Of equally good sections a student takes the less contested, as under NPS. Earlier tiers go first.
     """
-    held = np.full((*orders.shape, values.k), -1, np.int64)
-    _take_turns(values.tables, new_scratch(), values.type_of, values.capacity, values.in_turn(orders), held)
-    return held
+    orders = values.in_turn(orders)
+    taken = take_turns(values, values.capacity, values.type_of[orders]).sections
+    return np.take_along_axis(taken, np.argsort(orders, axis=1)[:, :, None], axis=1)
+
+
+def take_turns(values: Valuations, seats: Ints, kinds: Ints) -> Turns:
+    """Each row of `kinds` is an order, as the type of the student at each turn."""
+    held = np.full((*kinds.shape, values.k), -1, np.int64)
+    turns = Turns(held, np.zeros(kinds.shape), np.zeros(len(values.tastes), np.bool_))
+    _take_turns(values.tables, new_scratch(), np.ascontiguousarray(kinds), seats, turns)
+    return turns
 
 
 @kernel
-def _take_turns(tables: Tables, work: Scratch, kinds: Ints, seats: Ints, orders: Ints, held: Ints) -> None:
+def _take_turns(tables: Tables, work: Scratch, kinds: Ints, seats: Ints, out: Turns) -> None:
     left, is_open = np.empty(len(seats), np.int64), np.empty(len(seats), np.bool_)
-    for row in range(len(orders)):
+    for row in range(len(kinds)):
         for s in range(len(seats)):
             left[s], is_open[s] = seats[s], seats[s] > 0
-        for turn in range(orders.shape[1]):
-            student = orders[row, turn]
-            size, _, _ = best_open(tables, work, kinds[student], is_open)
+        for turn in range(kinds.shape[1]):
+            size, out.share[row, turn], proven = best_open(tables, work, kinds[row, turn], is_open)
+            out.cut_short[kinds[row, turn]] |= not proven
             for n in range(size):
-                s = held[row, student, n] = work.found[n]
+                s = out.sections[row, turn, n] = work.found[n]
                 left[s] -= 1
                 is_open[s] = left[s] > 0

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from fairseat.lottery.serial import random_orders, serial_dictatorship
+from fairseat.mechanisms.serial import random_orders, serial_dictatorship
 from tests.markets import small_market, utilities
 
 
