@@ -3,6 +3,7 @@
 import multiprocessing
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from pathlib import Path
 from benchmarks import live, stages
 from benchmarks.final_lp import opt_and_cold_solve
 from benchmarks.side_by_side import Run, ours, theirs
-from fairseat import Market, nps, opt, read_market
+from fairseat import Market, arsd, bceei, nps, opt, pseudo_market, read_market
 
 Table = Iterator[tuple[str, ...]]
 
@@ -88,6 +89,22 @@ def proof(setting: Setting) -> Table:
         )
 
 
+def mechanisms(setting: Setting) -> Table:
+    """In CPU time, the least of three runs, of which the first also loads the kernels."""
+    yield "On `umass-scarce`", "Seconds", "Over OPT's", "Unsold seats", "Envy", "Target"
+    market, seconds = setting.market("umass-scarce"), dict[str, float]()
+    for mechanism in (opt, pseudo_market, bceei, arsd):
+        for _ in range(3):
+            started, odds = time.process_time(), mechanism(market)
+            spent = time.process_time() - started
+            seconds[odds.mechanism] = min(seconds.get(odds.mechanism, spent), spent)
+        ratio, errors = seconds[odds.mechanism] / seconds["opt"], ("", "", "")
+        if (found := odds.equilibrium) is not None:
+            is_met = ratio <= 5 and found.converged and found.envy < 1e-3
+            errors = f"{found.clearing_error:.0e}", f"{found.envy:.0e}", _target("5, 0.1% and 0.001", is_met)
+        yield f"`{odds.mechanism}`", f"{seconds[odds.mechanism]:.2f}", f"{ratio:.1f}", *errors
+
+
 def scale(setting: Setting) -> Table:
     yield "Stage", "`campus`, seconds", "`university`, seconds", "Ratio", "Peak MiB", "Target"
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
@@ -136,5 +153,5 @@ def rush(setting: Setting) -> Table:
 
 
 PARTS: dict[str, Callable[[Setting], Table]] = {
-    part.__name__: part for part in (peers, proof, scale, intake, close, rush)
+    part.__name__: part for part in (peers, proof, mechanisms, scale, intake, close, rush)
 }
