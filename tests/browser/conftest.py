@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.browser.checks import DESKTOP
+from tests.browser.verifier import verifier_in
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 FLAGS = (
@@ -80,3 +81,9 @@ def new_page(browser, console):
 @pytest.fixture
 def page(new_page):
     return new_page()
+
+
+@pytest.fixture(scope="package")
+def verifier(browser):
+    with verifier_in(browser) as it:
+        yield it
