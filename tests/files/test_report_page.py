@@ -161,9 +161,9 @@ def test_the_tables_hold_the_reports_figures():
         ["bio", "400", "800", "300.0", "402", "2 over"],
         ["chem", "1,040", "12", "780.0", "900", "140"],
     ]
-    overfull, emptiest = page["seats"].all("tbody")
+    (overfull,), (emptiest,) = page["seats"].all("tbody"), page["seats"].all("li")
     assert overfull.rows == [["bio", "400", "402", "2"], ["art Drawing", "100", "101", "1"]]
-    assert emptiest.rows == [["chem", "1,040", "900", "140"]]
+    assert [bar.attributes["width"] for bar in emptiest.all("rect")] == ["100.0%", "86.54%"]
 
 
 def test_the_histograms_bars_are_in_proportion_and_stand_on_one_line():
@@ -249,7 +249,7 @@ def test_a_real_round_is_told_with_its_own_mechanism_and_policy(mechanism, capac
 def test_a_round_with_nothing_to_give_says_so_and_shows_no_share(market, words, mechanism):
     page = page_for(market, mechanism)
     assert words in page.text
-    assert not page.all("svg")
+    assert not page["students"].all("svg")
     assert "%" not in page.all("main")[0].text
 
 
@@ -306,6 +306,7 @@ def test_every_chart_gives_its_figures_in_words():
         ("img", "Histogram of students by their share after the draw"),
         ("img", "bio: demand of 800 students for 400 seats"),
         ("img", "art: demand of 200 students for 100 seats"),
+        ("img", "chem: 140 of 1,040 seats empty"),
     ]
     assert page["shares-text"].text.endswith("80% to under 90%: 300 students. 90% to 100%: 600 students.")
 

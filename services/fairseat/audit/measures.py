@@ -4,6 +4,7 @@ import numpy as np
 
 from fairseat.audit import promises
 from fairseat.audit.outcome import Expectation, Solution
+from fairseat.audit.plain_lottery import ROUNDING, by_tenth, plain_lottery
 from fairseat.audit.record import Record
 from fairseat.audit.report import (
     Envy,
@@ -14,18 +15,17 @@ from fairseat.audit.report import (
     RulesApplied,
     SectionUse,
     Welfare,
+    WhyNothing,
 )
 from fairseat.audit.seeds import what_it_proves
 from fairseat.audit.solving import certificate_of
 from fairseat.audit.tiers import how_tiers_did
 from fairseat.lottery.draw import Allocation
 from fairseat.lottery.waitlists import Waitlists
-from fairseat.market.kernel import Flags, Floats
+from fairseat.market.kernel import Floats
 from fairseat.market.market import Market
 from fairseat.mechanisms.envy import Standing, measure
 from fairseat.mechanisms.odds import Odds
-
-_ROUNDING = 1e-9
 
 
 def expectation_of(market: Market, standing: Standing) -> Expectation:
@@ -50,6 +50,7 @@ def report_on(
     wanting = market.valuations.wants_any[market.valuations.type_of]
     is_silent = np.array([student.preferences is None for student in market.students], np.bool_)
     is_pinned = np.array([bool(student.pins) for student in market.students], np.bool_)
+    seatless = [market.students[n].id for n in np.flatnonzero(wanting & ~is_pinned & (after.share == 0))]
     sections = _section_use(market, odds, allocation, record.waitlists)
     over = [row.seated - row.capacity for row in sections if row.seated > row.capacity]
     optimality = None
@@ -82,11 +83,12 @@ def report_on(
         seats=sum(row.capacity for row in sections),
         seats_given=sum(row.seated for row in sections),
         empty_seats=sum(max(row.capacity - row.seated, 0) for row in sections),
-        welfare=_welfare(before, after.share[wanting], is_pinned[wanting]),
+        welfare=_welfare(before, after.share[wanting], _why_nothing(odds, allocation, seatless)),
+        plain_lottery=None if record.held else plain_lottery(market, bytes.fromhex(record.seed)),
         envy=Envy(
             in_odds=before.envy,
             after_draw=after.envy.max(initial=0),
-            students_after_draw=int((after.envy > _ROUNDING).sum()),
+            students_after_draw=int((after.envy > ROUNDING).sum()),
         ),
         over_allocation=OverAllocation(sections=len(over), seats=sum(over), most=max(over, default=0)),
         optimality=optimality,
@@ -116,17 +118,25 @@ def _rules_applied(market: Market, only_pinned: int) -> RulesApplied:
     )
 
 
-def _welfare(expected: Expectation, drawn: Floats, is_pinned: Flags) -> Welfare:
+def _why_nothing(odds: Odds, allocation: Allocation, seatless: list[str]) -> WhyNothing:
+    no_chance = sum(not any(odds.lotteries[student]) for student in seatless)
+    unseated = sum(bool(allocation.drawn[student]) for student in seatless)
+    return WhyNothing(no_chance=no_chance, lost_draw=len(seatless) - no_chance - unseated, unseated=unseated)
+
+
+def _welfare(expected: Expectation, drawn: Floats, why: WhyNothing) -> Welfare:
     anyone = len(drawn) > 0
-    tenths = np.minimum((drawn * 10 + _ROUNDING).astype(np.int64), 9)
+    tenths = np.minimum((drawn * 10 + ROUNDING).astype(np.int64), 9)
     return Welfare(
         share=expected.share,
         worst_share=expected.worst_share,
         drawn_share=drawn.mean() if anyone else 0,
         worst_drawn_share=drawn.min() if anyone else 0,
-        students_with_best=int((drawn > 1 - _ROUNDING).sum()),
-        students_with_nothing=int(((drawn == 0) & ~is_pinned).sum()),
+        students_with_best=int((drawn > 1 - ROUNDING).sum()),
+        students_with_nothing=why.no_chance + why.lost_draw + why.unseated,
         drawn_histogram=tuple(np.bincount(tenths, minlength=10).tolist()),
+        drawn_by_tenth=tuple(by_tenth(drawn).tolist()) if anyone else (),
+        why_nothing=why,
     )
 
 

@@ -44,7 +44,7 @@ def causes_of(market: Market, odds: Odds, allocation: Allocation, record: Record
                 code = "removed" if student.id in removed else "no-preferences"
             elif not falls_short:
                 code = "no-options"
-            causes.append(Cause("", code, lottery.get((), 0.0)))
+            causes.append(Cause("", code, lottery.get((), 0.0) if any(lottery) else 1.0))
         for section in market.narrowing.timetable(student.id, favourites[kind]) if falls_short else ():
             is_in = set(listings(section)).intersection
             if not is_in(timetable):

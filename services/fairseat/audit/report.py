@@ -11,6 +11,16 @@ from fairseat.mechanisms.accuracy import Equilibrium, Sampling
 from fairseat.mechanisms.odds import MechanismName
 
 
+class WhyNothing(Model):
+    """The students who wanted seats and got none, by cause."""
+
+    no_chance: int
+    """Their odds had no seat in them."""
+    lost_draw: int
+    unseated: int
+    """They drew seats, and the capacity policy took those away."""
+
+
 class Welfare(Model):
     """A share is a value over that of the student's best timetable. Only students who want one count."""
 
@@ -24,6 +34,24 @@ class Welfare(Model):
     students_with_nothing: int
     drawn_histogram: tuple[int, ...]
     """Students by drawn share, in tenths. The last includes 1."""
+    drawn_by_tenth: tuple[float, ...] = ()
+    """The mean drawn share of each tenth of the students, the worst-off first."""
+    why_nothing: WhyNothing | None = None
+
+
+class PlainLottery(Model):
+    """Students choose whole timetables one by one, in a random order within each tier. Means over orders."""
+
+    orders: int
+    drawn_share: float
+    lowest_drawn_share: float
+    """The mean share in the order that gave least."""
+    highest_drawn_share: float
+    worst_drawn_share: float
+    drawn_by_tenth: tuple[float, ...]
+    students_with_best: float
+    students_with_nothing: float
+    empty_seats: float
 
 
 class Envy(Model):
@@ -146,6 +174,8 @@ class Report(Model):
     seats_given: int
     empty_seats: int
     welfare: Welfare
+    plain_lottery: PlainLottery | None = None
+    """For comparison. A follow-up round has none."""
     envy: Envy
     over_allocation: OverAllocation
     optimality: Optimality | None

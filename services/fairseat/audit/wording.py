@@ -18,6 +18,7 @@ _NO_SEATS = {
     "unseated": "The draw overfilled a section of yours, and no other timetable that you wanted had room.",
     "lost-draw": "More was asked for than there are seats. You had {chance} of getting none, and drew that.",
 }
+_NO_CHANCE = "Your odds had no chance of any seat, so it was not the draw that left you without one."
 _MISSED = {
     "cancelled": "{name} was cancelled.",
     "no-seats": "{name} has no seats.",
@@ -59,6 +60,8 @@ class Wording:
 
     def of(self, cause: Cause) -> str:
         chance = _chance(cause.chance)
+        if not cause.section and cause.code == "lost-draw" and cause.chance >= 1:
+            return _NO_CHANCE
         if not cause.section:
             return _NO_SEATS[cause.code].format(chance=chance)
         name, demand = self._facts[cause.section]

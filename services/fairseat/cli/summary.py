@@ -70,8 +70,15 @@ def _floor(floor: FloorKept, below: Sequence[str]) -> str:
 
 
 def _without_seats(report: Report) -> str:
+    wanted = [(report.welfare.students_with_nothing, "wanted seats and got none")]
+    if (why := report.welfare.why_nothing) is not None:
+        wanted = [
+            (why.lost_draw, "lost the draw"),
+            (why.no_chance, "had no chance in their odds"),
+            (why.unseated, f"unseated by the {report.capacity} policy"),
+        ]
     groups = (
-        (report.welfare.students_with_nothing, "lost the draw"),
+        *wanted,
         (report.students_without_options, "wanted nothing that they could take"),
         (report.students_withdrawn, "withdrew"),
         (report.students_removed, "removed"),

@@ -12,9 +12,10 @@ from fairseat.audit.amendments import utc_text
 from fairseat.audit.promises import TOLERANCE
 from fairseat.audit.report import Report, SectionUse
 
-__all__ = ["report_html"]
+__all__ = ["report_html", "report_policy"]
 
 _CHARTED = 10
+_CLEAR = 0.005
 
 
 def report_html(report: Report) -> str:
@@ -34,11 +35,33 @@ def report_html(report: Report) -> str:
         - report.rules.students_only_pinned,
         envy_free=report.envy.in_odds <= TOLERANCE,
         anyone_waits=any(section.waiting for section in report.sections),
+        standing=_against_lottery(report),
+        has_tenths=bool(report.welfare.drawn_by_tenth) and sum(report.welfare.drawn_histogram) >= 10,
         contested=contested,
         emptiest=emptiest,
         overfull=overfull,
         charted=_CHARTED,
     )
+
+
+def report_policy() -> str:
+    """The page's content security policy. A server's own must allow this, or the page has no style."""
+    digest = base64.b64encode(hashlib.sha256(_style().encode()).digest()).decode()
+    return f"default-src 'none'; style-src 'sha256-{digest}'; base-uri 'none'; form-action 'none'"
+
+
+@cache
+def _style() -> str:
+    return files("fairseat.files").joinpath("templates/report.css").read_text(encoding="utf-8")
+
+
+def _against_lottery(report: Report) -> str | None:
+    """One draw must stand clear of the whole range of the lottery's, so that luck is not told as merit."""
+    if (lottery := report.plain_lottery) is None:
+        return None
+    if report.welfare.drawn_share > lottery.highest_drawn_share + _CLEAR:
+        return "above"
+    return "below" if report.welfare.drawn_share < lottery.lowest_drawn_share - _CLEAR else "within"
 
 
 def _contested(sections: Sequence[SectionUse]) -> list[SectionUse]:
@@ -57,13 +80,20 @@ def _template() -> Template:
         keep_trailing_newline=True,
     )
     pages.filters.update(number=_number, counted=_counted, percent=_percent, duration=_duration, utc=utc_text)
-    style = files("fairseat.files").joinpath("templates/report.css").read_text(encoding="utf-8")
-    style_digest = base64.b64encode(hashlib.sha256(style.encode()).digest()).decode()
-    return pages.get_template("report.html", globals={"style": style, "style_digest": style_digest})
+    pages.filters.update(mean=_mean, points=_points)
+    return pages.get_template("report.html", globals={"style": _style(), "security": report_policy()})
 
 
 def _number(value: float, places: int = 0) -> str:
     return f"{value:,.{places}f}"
+
+
+def _mean(count: float) -> str:
+    return "<0.1" if 0 < count < 0.1 else f"{count:,.{1 if count < 10 else 0}f}".removesuffix(".0")
+
+
+def _points(difference: float) -> str:
+    return f"{points:+}".replace("-", "\N{MINUS SIGN}") if (points := round(100 * difference)) else "0"
 
 
 def _counted(count: int, noun: str) -> str:
