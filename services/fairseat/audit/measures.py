@@ -3,6 +3,7 @@
 import numpy as np
 
 from fairseat.audit import promises
+from fairseat.audit.listed import how_it_was_picked
 from fairseat.audit.outcome import Expectation, Solution
 from fairseat.audit.plain_lottery import ROUNDING, by_tenth, plain_lottery
 from fairseat.audit.record import Record
@@ -99,6 +100,7 @@ def report_on(
         rules=_rules_applied(market, only_pinned=int((is_pinned & ~wanting).sum())),
         below_min_size=tuple(row.section for row in sections if row.too_small),
         tiers=how_tiers_did(market, odds, after.share, solution.proof),
+        listed=how_it_was_picked(market, record),
         timings={"solve": solution.seconds, "draw": draw_seconds},
         sections=sections,
     )

@@ -10,6 +10,7 @@ from fairseat.audit.amendments import Amendment
 from fairseat.audit.digests import Digest, digest, plain
 from fairseat.audit.seeds import Entropy
 from fairseat.audit.terms import Floor, Share, Terms
+from fairseat.audit.tickets import TicketList
 from fairseat.market.model import Model, Section, Student, bundle_text, parse_bundle
 from fairseat.mechanisms.accuracy import Equilibrium, Sampling
 from fairseat.mechanisms.odds import Lottery, MechanismName, Odds
@@ -33,6 +34,8 @@ class PublishedOdds(Model):
     """For each pseudonym with pinned seats, their bundle. It is part of each bundle of theirs."""
     sampling: Sampling | None = None
     equilibrium: Equilibrium | None = None
+    listed: TicketList | None = None
+    """In a listed round: the allocations of which the seed picks one."""
 
     @classmethod
     def of(cls, odds: Odds, retried_floor: Floor | None = None) -> "PublishedOdds":
@@ -115,7 +118,7 @@ class Record(Model):
     seed: Digest
     draw_version: int
     drawn: dict[str, str]
-    """The bundle that the walk gave each pseudonym."""
+    """The bundle that the walk, or the line of the list, gave each pseudonym."""
     moved: dict[str, str]
     """The timetables that the capacity policy then changed."""
     below_floor: tuple[str, ...] = ()

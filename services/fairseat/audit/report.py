@@ -115,6 +115,19 @@ class FollowedUp(Model):
     """The others, who kept just what they held."""
 
 
+class ListedDraw(Model):
+    lines: int
+    error: float
+    """The most by which the list differs from the odds in any probability."""
+    envy: float
+    """The greatest, by the list's own probabilities."""
+    ticket: int
+    line: int
+    """The one that holds the ticket, counted from 1."""
+    first_ticket: int
+    last_ticket: int
+
+
 class SectionUse(Model):
     section: str
     title: str
@@ -190,6 +203,7 @@ class Report(Model):
     tiers: tuple[Tier, ...] = ()
     """In the order served, if students differ in priority. Envy of an earlier tier is then not counted."""
     follow_up: FollowedUp | None = None
+    listed: ListedDraw | None = None
     reading: dict[str, int] = Field(default_factory=dict)
     """For a round that was run from files: how much of each kind the reader set aside or repaired."""
     timings: dict[Literal["solve", "draw"], float]

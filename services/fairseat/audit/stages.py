@@ -8,6 +8,7 @@ from fairseat.audit import promises
 from fairseat.audit.digests import digest, plain
 from fairseat.audit.entries import Sealed, seal
 from fairseat.audit.held import with_follow_up, worse_off
+from fairseat.audit.listed import picked, with_list
 from fairseat.audit.measures import expectation_of, report_on
 from fairseat.audit.outcome import Outcome, Solution
 from fairseat.audit.reasons import causes_of
@@ -16,6 +17,7 @@ from fairseat.audit.seeds import Entropy, Secret, commit_to, entropy_fault, seed
 from fairseat.audit.solving import proof_of, solve_and_measure
 from fairseat.audit.terms import Floor, Mechanism, Terms
 from fairseat.lottery import walk
+from fairseat.lottery.explicit.given import refuse_other_rules
 from fairseat.lottery.follow_up import FollowUp, drum_of
 from fairseat.lottery.waitlists import waitlists
 from fairseat.market.errors import InputError, RoundError
@@ -58,6 +60,8 @@ def _solution(
     held: Held,
 ) -> Solution:
     floor = terms.floor if retried_floor is None else retried_floor
+    if terms.listed:
+        refuse_other_rules(market, "a listed round")
     started = time.perf_counter()
     follow_up = FollowUp(market, held) if held else None
     contest = follow_up.contest if follow_up else market
@@ -65,8 +69,10 @@ def _solution(
     if follow_up:
         odds = follow_up.whole(odds)
         standing = standing._replace(share=measure(market, odds.lotteries).share)
-    seconds = time.perf_counter() - started
     published = PublishedOdds.of(odds, None if floor == terms.floor else floor)
+    if terms.listed:
+        published = with_list(published, market.sections, held, terms.capacity, time_limit)
+    seconds = time.perf_counter() - started
     return Solution(
         odds=published,
         odds_digest=published.digest(),
@@ -88,7 +94,8 @@ def draw_seats(
         raise RoundError("The odds do not match their digest.")
     seed = seed_of(terms.round, sealed.digest, solution.odds_digest, entropy)
     started = time.perf_counter()
-    allocation = drum_of(market, sealed.held, odds, terms.capacity).draw(bytes.fromhex(seed))
+    drum = drum_of(market, sealed.held, odds, terms.capacity)
+    allocation = drum.draw(bytes.fromhex(seed), line=picked(solution.odds, seed))
     seconds = time.perf_counter() - started
     timetables = allocation.timetables
     if fault := promises.overfill(market.sections, odds, timetables, terms.capacity):
@@ -146,6 +153,7 @@ def allocate(
     progress: Callable[[Progress], None] | None = None,
     floor: Floor = 0.0,
     held: Held | None = None,
+    listed: bool = False,
 ) -> Outcome:
     """A whole round at once. With no secret, it takes a random one. With seats `held`, it is a follow-up."""
     if held and floor:
@@ -153,7 +161,12 @@ def allocate(
     secret = secrets.token_hex(16) if secret is None else secret
     mechanism = Mechanism(mechanism).keeping(floor)
     terms = Terms(
-        round="allocate", mechanism=mechanism, capacity=capacity, seed=commit_to(secret), floor=floor
+        round="allocate",
+        mechanism=mechanism,
+        capacity=capacity,
+        seed=commit_to(secret),
+        floor=floor,
+        listed=listed,
     )
     # A key that follows from the market makes a run repeatable, and only its holder can work it out.
     sealed = seal(terms, market.sections, market.students, key=digest("key", plain(market)))

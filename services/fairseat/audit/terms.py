@@ -81,6 +81,8 @@ class Terms(Model):
     """The Ed25519 public key that signs this round's receipts."""
     floor: Floor = 0.0
     """The least share of their best timetable that any student may draw. `max` is the highest possible."""
+    listed: bool = False
+    """Whether the odds come with a list of allocations, of which the seed picks one."""
 
     @model_validator(mode="after")
     def _floor_has_opt(self) -> Self:

@@ -12,6 +12,7 @@ from fairseat.audit.amendments import amendment_fault, removed_by
 from fairseat.audit.entries import commitment_to, input_digest
 from fairseat.audit.floors import floor_fault, what_the_floor_proves
 from fairseat.audit.held import worse_off
+from fairseat.audit.listed import list_finding, picked
 from fairseat.audit.mechanism_checks import check_statements, mechanism_finding
 from fairseat.audit.mechanism_checks import require as _require
 from fairseat.audit.record import VERSION, Private, Record, document_digest
@@ -79,6 +80,7 @@ def verify(text: bytes | str) -> Verification:
         "entropy": public.entropy,
         "seed": public.seed,
         "feasible": public.feasible,
+        "list": lambda: list_finding(record, public.split),
         "timetables": private.timetables if private else None,
         "floor": private.floor if private else None,
         "envy-free": private.envy_free if private else None,
@@ -96,6 +98,8 @@ def verify(text: bytes | str) -> Verification:
         del checks["floor"]
     if record.odds.mechanism not in ENVY_FREE:
         del checks["envy-free"]
+    if not (record.terms.listed or record.odds.listed):
+        del checks["list"]
     if not record.amendments:
         del checks["amendments"]
     if not record.held:
@@ -200,6 +204,8 @@ class _PublicChecks:
     def walk(self) -> str:
         record = self.record
         seed, version = bytes.fromhex(record.seed), record.draw_version
+        if (line := picked(record.odds, record.seed)) is not None:
+            return self.drawn(line)
         if not record.held:
             return self.drawn(walk.walk(record.sections, self.odds, seed, version))
         return self.drawn(self.split.walk(self.odds, seed, version))
@@ -207,6 +213,8 @@ class _PublicChecks:
     def drawn(self, again: Mapping[str, Bundle]) -> str:
         spelled = {student: bundle_text(bundle) for student, bundle in again.items()}
         _require(spelled == self.record.drawn, "the seed gives another draw")
+        if listed := self.record.odds.listed:
+            return f"the seed picks line {listed.line_of(self.record.seed):,}, which has the same bundles"
         return "repeating it from the seed gives the same bundles"
 
     def seats(self) -> str:
@@ -256,7 +264,8 @@ class _PrivateChecks:
     def allocation(self) -> Allocation:
         record = self.record
         drum = drum_of(self.market, record.held, self.odds, record.terms.capacity, record.draw_version)
-        return drum.draw(bytes.fromhex(record.seed), first_choices=record.first_choices)
+        line = picked(record.odds, record.seed)
+        return drum.draw(bytes.fromhex(record.seed), first_choices=record.first_choices, line=line)
 
     def entries(self) -> str:
         commitments, blinds = self.record.commitments, self.private.blinds

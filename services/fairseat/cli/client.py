@@ -11,6 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from fairseat.audit.outcome import Outcome
 from fairseat.audit.preview import Preview
+from fairseat.audit.record import PublishedOdds
 from fairseat.cli.tokens import stored_token, usable
 from fairseat.events.amendments import StudentNotified
 from fairseat.events.codec import encode
@@ -90,6 +91,9 @@ class Client:
 
     def outcome(self, round_id: str) -> Outcome:
         return self._call(Outcome.model_validate_json, f"/v1/rounds/{round_id}/outcome")
+
+    def listed_odds(self, round_id: str) -> PublishedOdds:
+        return self._call(PublishedOdds.model_validate_json, f"/v1/rounds/{round_id}/odds.json")
 
     def preview(self, round_id: str, seconds: int) -> Preview:
         self._http.timeout = httpx.Timeout(120, read=2 * (seconds + limits.PREVIEW_OVERRUN_SECONDS))

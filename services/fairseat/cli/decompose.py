@@ -11,9 +11,9 @@ from fairseat.audit.outcome import TIME_LIMIT
 from fairseat.cli import options
 from fairseat.cli.console import count, rows, say, told, warn, working
 from fairseat.cli.market_input import refuse_to_replace
+from fairseat.files.listed import LOTTERY
 from fairseat.files.market import read_noted_market
 from fairseat.files.odds import read_allocations, read_odds
-from fairseat.files.results import LOTTERY
 from fairseat.files.writing import check_writable, csv_lines, write_file
 from fairseat.lottery.explicit import decompose as explicit
 from fairseat.lottery.explicit.options import Options

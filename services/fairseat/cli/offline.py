@@ -10,8 +10,10 @@ from typing import Annotated
 from fairseat.audit import stages
 from fairseat.audit.digests import digest
 from fairseat.audit.floors import floor_text
+from fairseat.audit.listed import picked, with_list
 from fairseat.audit.mechanism_checks import equilibrium_text, sampling_text
 from fairseat.audit.outcome import TIME_LIMIT
+from fairseat.audit.record import PublishedOdds
 from fairseat.audit.solving import chosen, solve
 from fairseat.audit.terms import Mechanism
 from fairseat.audit.warm_up import warm_up
@@ -22,6 +24,7 @@ from fairseat.cli.summary import summary
 from fairseat.files.problems import tallies
 from fairseat.files.results import check_result_folder, write_result
 from fairseat.files.writing import check_writable, csv_lines, write_file
+from fairseat.lottery.explicit.given import refuse_other_rules
 from fairseat.lottery.follow_up import FollowUp, drum_of
 from fairseat.market.errors import InputError
 from fairseat.market.holdings import NO_FLOOR, with_holdings
@@ -36,6 +39,7 @@ def allocate(
     mechanism: options.MechanismChoice = Mechanism.AUTO,
     capacity: options.CapacityChoice = Capacity.STRICT,
     floor: options.FloorChoice = 0.0,
+    listed: options.Listed = False,
     seed: options.Seed = None,
     max_courses: options.MaxCourses = 1,
     min_choices: options.MinChoices = 0,
@@ -48,7 +52,9 @@ def allocate(
     market, held, notes = read_given(folder, max_courses, min_choices, after, drops)
     check_result_folder(out)
     with _solving(market, mechanism) as show:
-        outcome = stages.allocate(market, mechanism, capacity, seed, time_limit, _shown(show), floor, held)
+        outcome = stages.allocate(
+            market, mechanism, capacity, seed, time_limit, _shown(show), floor, held, listed
+        )
     report = outcome.report.model_copy(update={"reading": tallies(notes)})
     write_result(outcome.model_copy(update={"report": report}), out)
     say(summary(outcome.report, out, outcome.below_floor))
@@ -61,6 +67,7 @@ def simulate(
     mechanism: options.MechanismChoice = Mechanism.AUTO,
     capacity: options.CapacityChoice = Capacity.STRICT,
     floor: options.FloorChoice = 0.0,
+    listed: options.Listed = False,
     seed: options.Seed = None,
     max_courses: options.MaxCourses = 1,
     min_choices: options.MinChoices = 0,
@@ -74,6 +81,8 @@ def simulate(
     refuse_to_replace(out, folder)
     if held and floor:
         raise InputError(NO_FLOOR)
+    if listed:
+        refuse_other_rules(market, "a listed round")
     market = with_holdings(market.sections, market.students, held) if held else market
     follow_up = FollowUp(market, held) if held else None
     check_writable(out, folder=False)
@@ -83,12 +92,16 @@ def simulate(
             follow_up.contest if follow_up else market, mechanism, capacity, time_limit, _shown(show), floor
         )
         show("Drawing")
-        drum = drum_of(market, held, follow_up.whole(odds) if follow_up else odds, capacity)
+        whole = follow_up.whole(odds) if follow_up else odds
+        drum, published = drum_of(market, held, whole, capacity), PublishedOdds.of(whole)
+        if listed:
+            published = with_list(published, market.sections, held, capacity, time_limit)
         below: list[int] = []
 
         def table() -> Iterator[tuple[int, str, str]]:
             for n in range(1, draws + 1):
-                allocation = drum.draw(bytes.fromhex(digest("simulation", [seed, n])))
+                own = digest("simulation", [seed, n])
+                allocation = drum.draw(bytes.fromhex(own), line=picked(published, own))
                 below.append(len(allocation.below_floor))
                 for student, bundle in allocation.timetables.items():
                     yield n, student, bundle_text(bundle)
@@ -134,7 +147,7 @@ def check(
 
 @contextmanager
 def _solving(market: Market, mechanism: Mechanism) -> Iterator[Callable[[str], None]]:
-    with working("Loading the solver. The first run compiles it, for a minute or two.") as show:
+    with working(options.LOADING) as show:
         warm_up(Mechanism(chosen(mechanism, market)))
         show("Finding the odds")
         yield show

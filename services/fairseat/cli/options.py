@@ -17,6 +17,7 @@ from fairseat.market.model import Capacity
 DATA = Path("fairseat-data")
 PORT = 8000
 URL = f"http://127.0.0.1:{PORT}"
+LOADING = "Loading the solver. The first run compiles it, for a minute or two."
 
 _FROM_NOW = re.compile(r"\+?(\d{1,7}) ?([smhd])")
 _UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days"}
@@ -88,6 +89,7 @@ FloorChoice = Annotated[
         metavar="F|max",
     ),
 ]
+Listed = Annotated[bool, option("listed", "Publish a list of allocations, and let the seed pick one line.")]
 Seed = Annotated[
     str | None, option("seed", "The same seed gives the same draw. Random if absent.", callback=_utf8)
 ]

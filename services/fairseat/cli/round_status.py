@@ -37,6 +37,7 @@ def described(status: RoundStatus) -> str:
         "Terms": f"{count(status.sections, 'section')}, mechanism {terms.mechanism}, {terms.capacity} seats",
         "Floor": terms.floor and floor_text(terms.floor),
         "Floor on retry": status.retried_floor is not None and floor_text(status.retried_floor),
+        "Draw": terms.listed and "one line of a list that is published with the odds",
         "Courses each": f"up to {status.max_courses}, for ratings and choices with no limit on the roster",
         "Choices each": status.min_choices and f"at least {status.min_choices}",
         "Follow-up": status.holders and f"{count(status.holders, 'student')} came with seats",

@@ -15,6 +15,7 @@ from fairseat.audit.terms import Mechanism, SeedSource
 from fairseat.cli import amend, options
 from fairseat.cli.client import Client, new_id, no_result
 from fairseat.cli.console import count, say, told, warn, working
+from fairseat.cli.listed import write_list
 from fairseat.cli.options import URL, Data, RoundName, Token, Url, option
 from fairseat.cli.round_status import closing_time, described
 from fairseat.cli.summary import summary
@@ -56,6 +57,7 @@ def open_round(
     mechanism: options.MechanismChoice = Mechanism.AUTO,
     capacity: options.CapacityChoice = Capacity.STRICT,
     floor: options.FloorChoice = 0.0,
+    listed: options.Listed = False,
     seed_source: Annotated[
         SeedSource, option("seed-source", "Where the draw's entropy comes from.")
     ] = SeedSource.COMMIT,
@@ -89,6 +91,7 @@ def open_round(
         mechanism=mechanism,
         capacity=capacity,
         floor=floor,
+        listed=listed,
         time_limit=time_limit,
         seed_source=seed_source,
         beacon_delay=beacon_delay,
@@ -154,6 +157,7 @@ def status(
 
 app.command()(amend.amend)
 app.command()(amend.notices)
+app.command("list")(write_list)
 
 
 @app.command()

@@ -40,6 +40,9 @@ def summary(report: Report, folder: Path, below_floor: Sequence[str] = ()) -> st
     if (held := report.follow_up) is not None:
         better = f"{held.improved:,} of {count(held.holders, 'student')} who held seats did better"
         findings.insert(0, ("Follow-up", f"{better}, and the rest kept theirs"))
+    if (listed := report.listed) is not None:
+        pick = f"ticket {listed.ticket:,} is on line {listed.line:,} of {listed.lines:,}"
+        findings.append(("List", f"{pick}; the list is within {listed.error:.2g} of the odds"))
     contested = sorted(report.sections, key=lambda row: row.capacity - row.demand)[:_CONTESTED_SHOWN]
     if wanted := [f"{r.section} ({r.demand} for {r.capacity})" for r in contested if r.demand > r.capacity]:
         findings.append(("Most wanted", ", ".join(wanted)))

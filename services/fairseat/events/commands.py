@@ -55,6 +55,8 @@ class OpenRound(Command):
 
     With a floor, the mechanism `auto` is `opt`, and any other is refused.
     """
+    listed: bool = False
+    """Publish a list of allocations with the odds, and let the seed pick one line of it."""
     time_limit: TimeLimit = TIME_LIMIT
     """Seconds for OPT."""
     seed_source: SeedSource = SeedSource.COMMIT

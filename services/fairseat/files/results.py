@@ -10,18 +10,27 @@ from pydantic import ValidationError
 
 from fairseat.audit.entries import pseudonym_of
 from fairseat.audit.outcome import Outcome
-from fairseat.audit.record import VERSION, Record, document_digest, public_text
+from fairseat.audit.record import VERSION, PublishedOdds, Record, document_digest, public_text
 from fairseat.audit.strict_json import read_json
 from fairseat.audit.wording import Told, all_told
 from fairseat.files.exports.result import Result
 from fairseat.files.header import Columns
+from fairseat.files.listed import (
+    LOTTERY,
+    NO_LIST,
+    OUTCOMES_FILE,
+    RUNS,
+    TICKETS_FILE,
+    list_files,
+    outcome_rows,
+    run_rows,
+)
 from fairseat.files.report_page import report_html
 from fairseat.files.table import read_table
 from fairseat.files.writing import check_writable, csv_text, write_folder
 from fairseat.market.errors import InputError, RoundError, field_problems, quoted
 from fairseat.market.model import parse_bundle
 
-LOTTERY = ("outcome", "weight", "student", "bundle")
 _ALLOCATION = ("student", "section")
 _ODDS = ("student", "bundle", "probability")
 _WAITING = ("section", "place", "student")
@@ -47,6 +56,8 @@ def _only_copy_of(round_id: str | None) -> str:
 def write_result(outcome: Outcome, folder: Path, *, is_only_copy: bool = False) -> None:
     check_result_folder(folder, outcome.report.round if is_only_copy else None)
     files = result_files(outcome, with_pins=(folder / "pinned.csv").exists())
+    if (folder / TICKETS_FILE).exists():
+        files = NO_LIST | files
     if is_only_copy:
         files[_ONLY_COPY] = _only_copy_of(outcome.report.round)
     write_folder(folder, files, private=["pseudonyms.csv", "pinned.csv"])
@@ -70,6 +81,8 @@ def result_files(outcome: Outcome, *, with_pins: bool = False) -> dict[str, str]
     if outcome.pins or with_pins:
         rows = ((student, pin.section, pin.reason) for student, pins in outcome.pins.items() for pin in pins)
         files["pinned.csv"] = csv_text(("student", "section", "reason"), rows)
+    if outcome.report.listed:
+        files |= list_files(PublishedOdds.model_validate(document["odds"]), students)
     return files
 
 
@@ -146,7 +159,8 @@ def _check_report(record: Record, path: Path) -> None:
 
 
 def _tables_in(folder: Path) -> list[str]:
-    return [name for name in ("allocation.csv", "odds.csv", "waitlists.csv") if (folder / name).is_file()]
+    names = ("allocation.csv", "odds.csv", "waitlists.csv", TICKETS_FILE, OUTCOMES_FILE)
+    return [name for name in names if (folder / name).is_file()]
 
 
 def check_tables(record: Record, folder: Path) -> tuple[list[str], list[str]]:
@@ -198,7 +212,26 @@ def _check_csv(record: Record, folder: Path, present: list[str]) -> dict[str, st
         _compare("odds.csv", chances, list(_chances(students, record.odds.lotteries)))
     if "waitlists.csv" in present:
         _check_waitlists(record, folder / "waitlists.csv", students)
+    _check_list(record.odds, folder, present, students)
     return {pseudonym: student for student, pseudonym in students}
+
+
+def _check_list(
+    odds: PublishedOdds, folder: Path, present: list[str], students: list[tuple[str, str]]
+) -> None:
+    if odds.listed and (fault := next(odds.listed.faults(odds.lotteries), None)):
+        raise InputError(fault)
+    if TICKETS_FILE in present:
+        runs = [
+            tuple(_number(n, TICKETS_FILE, "number") for n in row)
+            for row in _rows(folder / TICKETS_FILE, RUNS)
+        ]
+        if sorted(runs) != run_rows(odds):
+            raise InputError(f"{TICKETS_FILE} differs from the record")
+    if OUTCOMES_FILE in present:
+        rows = _rows(folder / OUTCOMES_FILE, LOTTERY)
+        found = [(s, f"{n} {b}", _number(weight, OUTCOMES_FILE, "weight")) for n, weight, s, b in rows]
+        _compare(OUTCOMES_FILE, found, [(s, f"{n} {b}", w) for n, w, s, b in outcome_rows(odds, students)])
 
 
 def _check_waitlists(record: Record, path: Path, students: list[tuple[str, str]]) -> None:

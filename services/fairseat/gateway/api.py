@@ -114,6 +114,15 @@ def add_routes(app: FastAPI, gateway: Gateway, token: str, previews: Previews) -
         _require_result(gateway, await _round(gateway, round_id, suggest=False))
         return Response(await gateway.public_record(round_id), media_type=_JSON)
 
+    @public.get("/rounds/{round_id}/odds.json")
+    async def listed_odds(round_id: str) -> Response:
+        round_ = await _round(gateway, round_id, suggest=False)
+        if not round_.opened.terms.listed:
+            raise HTTPException(409, "the round has no list: it was not opened as a listed round.")
+        if round_.later.solution is None and round_id not in gateway.outcomes:
+            raise HTTPException(409, f"the round has no list yet: it is {round_.state}.")
+        return Response(await gateway.published_odds(round_id), media_type=_JSON)
+
     app.include_router(public)
     app.include_router(private)
     app.add_exception_handler(RoutingError, _as_problem)

@@ -1,10 +1,13 @@
 """The gateway's view of the log. It is one more producer and subscriber, and decides nothing."""
 
 import asyncio
+import json
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 from weakref import WeakValueDictionary
 
+from fairseat.audit.canonical import canonical
+from fairseat.audit.digests import plain
 from fairseat.audit.outcome import Outcome
 from fairseat.audit.receipts import Receipt
 from fairseat.audit.record import public_text
@@ -73,6 +76,13 @@ class Gateway:
     async def public_record(self, round_id: str) -> str:
         audit = self.outcomes[round_id].audit
         return await self.kept(round_id, "public", lambda: public_text(audit))
+
+    async def published_odds(self, round_id: str) -> bytes:
+        """As they are hashed. The history drops a round's solution once it has an outcome."""
+        if (solution := self.history.rounds[round_id].later.solution) is not None:
+            return await self.kept(round_id, "odds.json", lambda: canonical(plain(solution.odds)))
+        audit = self.outcomes[round_id].audit
+        return await self.kept(round_id, "odds.json", lambda: canonical(json.loads(audit)["odds"]))
 
     def receipt(self, round_id: str, student: str) -> Receipt | None:
         return self._receipts.get(round_id, {}).get(student)

@@ -80,11 +80,16 @@ class Drum:
             ]
         self._ceiling = np.array(ceilings, np.int64)
 
-    def draw(self, seed: bytes | str, *, first_choices: bool = True) -> Allocation:
-        """Without `first_choices`, it repeats a draw from before that step was part of `reserve`."""
-        seed = _as_bytes(seed)
+    def draw(
+        self, seed: bytes | str, *, first_choices: bool = True, line: Mapping[str, Bundle] | None = None
+    ) -> Allocation:
+        """Without `first_choices`, it repeats a draw from before that step was part of `reserve`.
+
+        A `line`, with a bundle of their odds for each student, takes the place of the walk.
+        """
+        seed = as_bytes(seed)
         walk, floor, fills = self._walk, self._floor, self._policy is not Capacity.FLEXIBLE
-        won = walk.shares(seed)
+        won = walk.shares(seed) if line is None else walk.shares_of(self._market.seating.timetables(line))
         drawn = self._market.seating.as_given(walk.bundles(won), self._given)
         if not fills and not floor and self._fits(walk.seats(won, walk.k)):
             return Allocation(drawn, drawn)
@@ -124,7 +129,7 @@ class Drum:
         return bool((np.bincount(held[held >= 0], minlength=len(self._ceiling)) <= self._ceiling).all())
 
 
-def _as_bytes(seed: object) -> bytes:
+def as_bytes(seed: object) -> bytes:
     if not isinstance(seed, bytes | str):
         raise InputError(f"the seed must be bytes or text, not {type(seed).__name__}.")
     try:

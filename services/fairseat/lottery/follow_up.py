@@ -5,7 +5,7 @@ Whatever the draw and the capacity policy do, a student's held seats are still t
 """
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -39,6 +39,9 @@ class Split:
     def marked(self, student: str, contested: Iterable[str]) -> Bundle:
         held = self.held.get(student, ())
         return tuple(sorted([name + MARK if name in held else name for name in contested]))
+
+    def contested(self, student: str, whole: Bundle) -> Bundle:
+        return self.marked(student, self._seating.contested(student, whole))
 
     def walk(self, whole: Odds, seed: bytes, version: int) -> dict[str, Bundle]:
         won = walk(self.sections, self.odds(whole), seed, version)
@@ -137,8 +140,12 @@ class _FollowUpDrum(Drum):
         super().__init__(follow_up.contest, follow_up.split.odds(odds), capacity, version)
         self._follow_up = follow_up
 
-    def draw(self, seed: bytes | str, *, first_choices: bool = True) -> Allocation:
-        won = super().draw(seed, first_choices=first_choices)
+    def draw(
+        self, seed: bytes | str, *, first_choices: bool = True, line: Mapping[str, Bundle] | None = None
+    ) -> Allocation:
+        if line is not None:
+            line = {student: self._follow_up.split.contested(student, b) for student, b in line.items()}
+        won = super().draw(seed, first_choices=first_choices, line=line)
         return self._follow_up.settled(won, seed.encode() if isinstance(seed, str) else seed)
 
 

@@ -3,9 +3,9 @@
 docs/draw.md specifies it to the bit. A change that alters any result needs a new `VERSION`.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import chain, repeat
+from itertools import chain, pairwise, repeat
 from typing import Any, cast
 
 import numpy as np
@@ -112,6 +112,11 @@ class Walk:
         if (self._shares_left(shares.chance) != 1).any() or (self._loads(won) > most).any():
             raise RoundError("the draw failed its own check: the odds are too close to being infeasible")
         return np.flatnonzero(won)
+
+    def shares_of(self, bundles: Mapping[str, Bundle]) -> Ints:
+        """The reverse of `bundles`."""
+        spans = zip(self.students, pairwise(self._first.tolist()), strict=True)
+        return np.array([self._bundles.index(bundles[student], *span) for student, span in spans], np.int64)
 
     def bundles(self, shares: Ints) -> dict[str, Bundle]:
         return dict(zip(self.students, [self._bundles[share] for share in shares.tolist()], strict=True))

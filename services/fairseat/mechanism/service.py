@@ -37,7 +37,8 @@ class _Solving:
     async def work(self, round_: Round) -> Sequence[Event]:
         name, limit = round_.id, round_.time_limit
         given, floor = round_.input(), round_.retried_floor
-        solution = await self._children.run(limit + _GRACE_SECONDS, solve_round, given, limit, floor)
+        patience = limit * (2 if round_.opened.terms.listed else 1) + _GRACE_SECONDS
+        solution = await self._children.run(patience, solve_round, given, limit, floor)
         return [
             lifecycle.OddsPublished(id=event_id("odds", name), round=name, solution=solution),
             lifecycle.OddsAnnounced(
