@@ -9,6 +9,7 @@ These names are the Python API, which docs/python.md describes. The subpackages 
 
 from fairseat.audit.verification import Verification, VerificationError, verify
 from fairseat.files.market import read_market
+from fairseat.lottery.auction import Auction, auction
 from fairseat.lottery.draw import Allocation, draw
 from fairseat.lottery.explicit.decompose import decompose, decompose_shares, round_odds
 from fairseat.lottery.explicit.verdict import Decomposition
@@ -23,6 +24,7 @@ from fairseat.mechanisms.opt import opt
 
 __all__ = [
     "Allocation",
+    "Auction",
     "Capacity",
     "Decomposition",
     "InputError",
@@ -36,6 +38,7 @@ __all__ = [
     "Verification",
     "VerificationError",
     "arsd",
+    "auction",
     "bceei",
     "decompose",
     "decompose_shares",

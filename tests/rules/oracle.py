@@ -96,6 +96,8 @@ class Oracle:
         for name in chain.from_iterable(self.pins.values()):
             self.seats[self.class_of[name]] -= 1
         self._together, self._clash_free = together(self.catalogue), set(_clash_free(self.catalogue))
+        self.best = dict.fromkeys(self.pins, 1)
+        """For each student, the value that a share of 1 stands for."""
         self.shares = {student.id: self._shares(student) for student in market.students}
         """For each student, every timetable that they could be given, with its share of their best."""
         self._by_extras = {
@@ -131,7 +133,7 @@ class Oracle:
             else self._rated(student, possible, usable)
         )
         worth = {bundle: value for bundle, value in worth.items() if value > 0}
-        best = max(worth.values(), default=1)
+        best = self.best[student.id] = max(worth.values(), default=1)
         return {pins: Fraction(0)} | {bundle: value / best for bundle, value in worth.items()}
 
     def _within_groups(self, student, bundle):

@@ -9,6 +9,7 @@ import typer
 from pydantic import ValidationError
 
 from fairseat.cli import (
+    auction,
     compare,
     decompose,
     demo,
@@ -33,6 +34,7 @@ for command in (
     offline.simulate,
     compare.compare,
     decompose.decompose,
+    auction.auction,
     verify.verify,
     export.export,
     serve.serve,
