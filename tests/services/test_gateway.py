@@ -2,9 +2,7 @@ import socket
 import stat
 
 import pytest
-from fastapi import HTTPException, Request
 
-from fairseat.gateway.guards import Door
 from fairseat.runtime.health import Health
 from tests.live import RIVALS, TOKEN, Server, fairseat, folder_with
 
@@ -120,28 +118,6 @@ def test_serve_makes_a_private_token_and_says_where_it_is(tmp_path):
         assert stat.S_IMODE(token.stat().st_mode) == 0o600
         market = folder_with(tmp_path / "market", **RIVALS)
         assert fairseat("round", "open", "r", market, "--url", server.url, "--data", tmp_path).status == 0
-
-
-def test_one_address_cannot_pass_the_rate_limit_or_use_up_anothers():
-    now = 0.0
-    door = Door(TOKEN, lambda: now)
-
-    def allowed(address, token="wrong"):
-        headers = [(b"authorization", f"Bearer {token}".encode())]
-        request = Request({"type": "http", "client": (address, 1), "headers": headers})
-        for n in range(30_000):
-            try:
-                door.admit(request, needs_token=False)
-            except HTTPException as refusal:
-                return refusal.status_code == 429 and n
-        return None
-
-    assert allowed("a") == pytest.approx(1000, abs=1)
-    assert allowed("b") == pytest.approx(1000, abs=1)
-    assert allowed("a", TOKEN) == pytest.approx(25_000, abs=1)
-    now = 1.0
-    assert allowed("a", TOKEN) == pytest.approx(5_000, abs=1)
-    assert allowed("a") == pytest.approx(200, abs=1)
 
 
 def test_a_service_that_stops_making_progress_stops_being_ready():

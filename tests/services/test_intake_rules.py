@@ -292,7 +292,10 @@ def test_a_command_in_parts_survives_a_restart_between_them(office):
     for event in written:
         restarted.apply(event, 0)
     desk = Office(restarted).desk
-    assert [e.type for record in records for e in desk.answer(record)][:2] == ["secrets-made", "round-opened"]
+    assert [e.type for record in records for e in desk.answer(record)][1:3] == [
+        "secrets-made",
+        "round-opened",
+    ]
 
 
 def test_replaying_intakes_events_in_any_order_of_topics_and_twice_gives_the_same_round(office):

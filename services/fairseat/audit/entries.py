@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from fairseat.audit.acts import Acts
 from fairseat.audit.amendments import Amendment
 from fairseat.audit.digests import digest, labelled, plain
 from fairseat.audit.terms import Terms
@@ -78,6 +79,8 @@ class Sealed:
     """By student, with the reasons, which are no part of the seal."""
     held: Held = field(default_factory=dict)
     """In a follow-up round, by pseudonym."""
+    acts: Acts | None = field(default=None, compare=False)
+    """In a live round. They are no part of the seal, since some come after it."""
 
     def holding(self, held: Held) -> "Sealed":
         """With these seats held, by student."""

@@ -2,10 +2,11 @@
 
 import json
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from fairseat.audit.acts import Acts, acts_digest
 from fairseat.audit.amendments import Amendment
 from fairseat.audit.digests import Digest, digest, plain
 from fairseat.audit.seeds import Entropy
@@ -99,6 +100,8 @@ class Private(Model):
     cut_short: tuple[str, ...] = ()
     waitlists: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     """The pseudonyms that wait for each full section, in order. Version 1 of the draw has none."""
+    acts: Acts | None = None
+    """In a live round: which registrar did what."""
 
 
 class Record(Model):
@@ -125,7 +128,15 @@ class Record(Model):
     """The pseudonyms, in order, for which the capacity policy could not keep the floor of the odds."""
     first_choices: bool = False
     """Whether the `reserve` policy ended by giving everyone their best timetable, since all of them fit."""
+    acts_digest: Digest | None = None
+    """Of `private.acts`."""
     private: Private | None = None
+
+    @model_validator(mode="after")
+    def _has_its_own_acts(self) -> Self:
+        if self.private is not None and acts_digest(self.private.acts) != self.acts_digest:
+            raise ValueError("what the registrars did does not match its digest")
+        return self
 
     @property
     def allocation(self) -> dict[str, str]:

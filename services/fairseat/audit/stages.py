@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 
 from fairseat.audit import promises
+from fairseat.audit.acts import acts_digest
 from fairseat.audit.digests import digest, plain
 from fairseat.audit.entries import Sealed, seal
 from fairseat.audit.held import with_follow_up, worse_off
@@ -122,7 +123,9 @@ def draw_seats(
         moved={student: bundle_text(timetables[student]) for student in allocation.moved},
         below_floor=allocation.below_floor,
         first_choices=allocation.first_choices,
+        acts_digest=acts_digest(sealed.acts),
         private=Private(
+            acts=sealed.acts,
             entries=sealed.entries,
             blinds=dict(sealed.blinds),
             proof=solution.proof,

@@ -4,15 +4,17 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 import httpx
 from pydantic import TypeAdapter, ValidationError
 
+from fairseat.audit.acts import Act
 from fairseat.audit.outcome import Outcome
 from fairseat.audit.preview import Preview
 from fairseat.audit.record import PublishedOdds
 from fairseat.cli.tokens import stored_token, usable
+from fairseat.events.access import Access, Grant, LinksWanted
 from fairseat.events.amendments import StudentNotified
 from fairseat.events.codec import encode
 from fairseat.events.commands import Command
@@ -98,6 +100,16 @@ class Client:
     def preview(self, round_id: str, seconds: int) -> Preview:
         self._http.timeout = httpx.Timeout(120, read=2 * (seconds + limits.PREVIEW_OVERRUN_SECONDS))
         return self._call(Preview.model_validate_json, f"/v1/rounds/{round_id}/preview?seconds={seconds}")
+
+    def grant(self, kind: Literal["links", "tokens"], grant: Grant) -> Access:
+        return self._call(Access.model_validate_json, f"/v1/{kind}", grant.model_dump_json().encode())
+
+    def links(self, round_id: str, wanted: LinksWanted) -> list[Access]:
+        parse = TypeAdapter(list[Access]).validate_json
+        return self._call(parse, f"/v1/rounds/{round_id}/links", wanted.model_dump_json().encode())
+
+    def acts(self, round_id: str) -> list[Act]:
+        return self._call(TypeAdapter(list[Act]).validate_json, f"/v1/rounds/{round_id}/acts")
 
     def _call(self, parse: Callable[[bytes], _Reply], path: str, body: bytes | None = None) -> _Reply:
         where, started = self._http.base_url.netloc.decode(), time.monotonic()

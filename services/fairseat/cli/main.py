@@ -9,6 +9,7 @@ import typer
 from pydantic import ValidationError
 
 from fairseat.cli import (
+    access,
     auction,
     compare,
     decompose,
@@ -44,6 +45,10 @@ for command in (
 app.command("import")(importing.import_files)
 app.command("preview")(preview.preview_market)
 rounds.app.command("preview")(preview.preview_round)
+rounds.app.command("links")(access.student_links)
+rounds.app.command("acts")(access.acts)
+app.command("link")(access.issue_link)
+app.command("token")(access.issue_token)
 app.add_typer(rounds.app, name="round")
 
 

@@ -1,20 +1,24 @@
 """The one place that puts the services, their log and their HTTP server together."""
 
 import asyncio
+import os
 import socket
 import time
 from collections.abc import AsyncIterator, Callable, Collection, Coroutine, Iterator, Sequence
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import uvicorn
 from fastapi import FastAPI
 from pydantic import ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from fairseat.gateway.api import add_routes
+from fairseat.gateway.api.routes import add_routes
+from fairseat.gateway.credentials import Keys
+from fairseat.gateway.front import add_front
+from fairseat.gateway.identity import Site
 from fairseat.gateway.pages.routes import add_pages
 from fairseat.gateway.previews import Previews
 from fairseat.gateway.service import Gateway
@@ -27,6 +31,9 @@ from fairseat.runtime.logs import logger
 from fairseat.runtime.probes import probes
 from fairseat.runtime.service import Context
 from fairseat.runtime.sqlite_log import open_sqlite_log
+
+if TYPE_CHECKING:
+    from fairseat.gateway.oidc import Provider
 
 LOG_FILE = "log.sqlite"
 
@@ -55,9 +62,24 @@ def open_log(data: Path, kafka: str | None, **defaults: Any) -> AbstractAsyncCon
     try:
         given = _KafkaEnvironment().model_dump(exclude_none=True)
     except ValidationError as error:
-        problems = (line.partition(":") for line in field_problems(error))
-        raise InputError(*(f"FAIRSEAT_KAFKA_{name.upper()}:{cause}" for name, _, cause in problems)) from None
+        raise _misset("FAIRSEAT_KAFKA_", error) from None
     return open_kafka_log(KafkaSettings(kafka, **(defaults | given)))
+
+
+def sign_in_provider() -> "Provider | None":
+    if not any(value and name.startswith("FAIRSEAT_OIDC_") for name, value in os.environ.items()):
+        return None
+    from fairseat.gateway.oidc import OidcSettings, Provider  # Authlib is slow to import.
+
+    try:
+        return Provider(OidcSettings())
+    except ValidationError as error:
+        raise _misset("FAIRSEAT_OIDC_", error) from None
+
+
+def _misset(prefix: str, error: ValidationError) -> InputError:
+    problems = (line.partition(":") for line in field_problems(error))
+    return InputError(*(f"{prefix}{name.upper()}:{cause}" for name, _, cause in problems))
 
 
 @asynccontextmanager
@@ -86,6 +108,9 @@ class Plan:
     relays: Sequence[str] = ()
     workers: int = 2
     solver_memory: int | None = None
+    public_url: str | None = None
+    revoked: Collection[str] = ()
+    provider: "Provider | None" = None
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -110,9 +135,7 @@ class _Server(uvicorn.Server):
 
 async def run(log: Log, plan: Plan, listener: socket.socket, stop: asyncio.Event) -> None:
     """Run the plan's services until `stop` is set, or until one of them fails."""
-    context = Context(log)
-    app = FastAPI(title="fairseat", openapi_url=None)
-    app.include_router(probes(context, list(plan.services)))
+    app, work = assemble(Context(log), plan)
     config = uvicorn.Config(
         app,
         log_config=None,
@@ -121,7 +144,7 @@ async def run(log: Log, plan: Plan, listener: socket.socket, stop: asyncio.Event
         backlog=_BACKLOG,
         timeout_graceful_shutdown=_GRACE_SECONDS,
     )
-    services = [asyncio.create_task(service) for service in _services(context, plan, app)]
+    services = [asyncio.create_task(service) for service in work]
     server = _Server(config)
     http, stopped = asyncio.create_task(server.serve([listener])), asyncio.create_task(stop.wait())
     try:
@@ -135,6 +158,13 @@ async def run(log: Log, plan: Plan, listener: socket.socket, stop: asyncio.Event
         for task in (*services, stopped):
             task.cancel()
         await asyncio.gather(*services, return_exceptions=True)
+
+
+def assemble(context: Context, plan: Plan) -> tuple[FastAPI, list[Coroutine[Any, Any, None]]]:
+    """The plan's routes, and its services, which have not started."""
+    app = FastAPI(title="fairseat", openapi_url=None)
+    app.include_router(probes(context, list(plan.services)))
+    return app, list(_services(context, plan, app))
 
 
 def _services(context: Context, plan: Plan, app: FastAPI) -> Iterator[Coroutine[Any, Any, None]]:
@@ -153,6 +183,7 @@ def _services(context: Context, plan: Plan, app: FastAPI) -> Iterator[Coroutine[
         yield run_implementer(context, children(), plan.relays)
     if "gateway" in plan.services:
         gateway = Gateway(context)
-        add_routes(app, gateway, plan.token, Previews(lambda: children(1)))
+        add_front(app, Site(Keys(plan.token, plan.revoked), plan.public_url), plan.provider)
+        add_routes(app, gateway, Previews(lambda: children(1)))
         add_pages(app, gateway)
         yield gateway.run()

@@ -24,6 +24,9 @@ _FEW = Field(max_length=limits.SECTIONS_PER_AMENDMENT)
 class Command(RoundEvent):
     """As much of a command as an answer needs."""
 
+    by: Id | None = None
+    """Who gives it, for the record. The gateway puts the name of the registrar who is signed in."""
+
     @property
     def answer_id(self) -> str:
         return event_id("answer", self.round, self.id)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 
+from fairseat.audit.acts import Act, Acts
 from fairseat.audit.amendments import Amendment, cancelled_by
 from fairseat.audit.entries import Sealed, seal
 from fairseat.audit.outcome import Solution
@@ -59,6 +60,7 @@ class Input:
     """By student, with the reasons that an entry lacks."""
     held: Held = field(default_factory=dict)
     """By student, less what they dropped."""
+    acts: tuple[Act, ...] = ()
 
     def sealed(self) -> Sealed:
         """Everyone on the roster or with an accepted submission. Once sealed, it must match the seal."""
@@ -76,6 +78,7 @@ class Input:
             blinds={entry.id: blind for entry, _, _, blind in rows},
             amendments=self.amendments,
             pins=self.pins,
+            acts=Acts.of(self.acts, opened.pseudonym_key) if self.acts else None,
         ).holding(self.held)
         if self.digest not in (None, sealed.digest):
             raise RoundError("The submissions in the log do not match the round's seal.")
@@ -84,7 +87,7 @@ class Input:
 
 @dataclass
 class Later:
-    """What a round gains in topics other than `rounds`. It may be read before the round's opening."""
+    """What may be read before a round's opening, as all that is in topics other than `rounds` may."""
 
     secrets: lifecycle.SecretsMade | None = None
     solution: Solution | None = None
@@ -95,9 +98,12 @@ class Later:
     is_drawn: bool = False
     seats_over: int = 0
     public_digest: str | None = None
+    acts: dict[str, Act] = field(default_factory=dict)
 
     def apply(self, event: RoundEvent, appended_at: int) -> None:
         match event:
+            case lifecycle.RegistrarActed():
+                self.acts.setdefault(event.id, event.act)
             case lifecycle.SecretsMade():
                 self.secrets = self.secrets or event
             case lifecycle.OddsPublished() if self.odds_digest is None:
@@ -164,6 +170,10 @@ class Round:
         return {student: seats for student, seats in self.opened.held.items() if student not in self.removed}
 
     @property
+    def acts(self) -> tuple[Act, ...]:
+        return tuple(self.later.acts.values())
+
+    @property
     def failure(self) -> lifecycle.Failure | None:
         return self.later.failures.get(self.attempt)
 
@@ -207,6 +217,7 @@ class Round:
             tuple(event.amendment for event in self.amendments),
             {s.id: s.pins for s in listed if s.pins and s.id not in self.removed},
             held,
+            self.acts,
         )
 
     def amend(self, event: RoundAmended) -> None:

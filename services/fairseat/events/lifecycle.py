@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from fairseat.audit.acts import Act
 from fairseat.audit.digests import Digest
 from fairseat.audit.outcome import Outcome, Solution
 from fairseat.audit.terms import Announcement, Floor, Terms
@@ -39,6 +40,13 @@ class RoundOpened(RoundEvent):
     min_choices: int = 0
     held: dict[str, tuple[str, ...]] = Field(default_factory=dict, repr=False)
     term: TermDates | None = None
+
+
+class RegistrarActed(RoundEvent):
+    """A command changed the round. It comes before the events that say how."""
+
+    type: Literal["registrar-acted"] = "registrar-acted"
+    act: Act
 
 
 class SecretsMade(RoundEvent):

@@ -32,6 +32,7 @@ CARRIES: Mapping[Topic, tuple[type[Event], ...]] = {
         submissions.Verdict,
         amendments.RoundAmended,
         amendments.StudentNotified,
+        lifecycle.RegistrarActed,
         *_PUBLIC_DECISIONS,
         plumbing.Checkpoint,
     ),

@@ -14,6 +14,8 @@ class Sender(RoundEvent):
     """As much of a submission as a verdict needs."""
 
     student: Id
+    by: Id | None = None
+    """Who sends it for the student. The gateway puts the name of the registrar who is signed in."""
 
     @property
     def verdict_id(self) -> str:
@@ -63,3 +65,5 @@ class Verdict(RoundEvent):
     appended_at: Millis
     cancelled: tuple[str, ...] = ()
     """Sections that it lists and that are cancelled. Nobody gets them, and the rest of it stands."""
+    by: Id | None = None
+    """Who sent it for the student, if it says."""

@@ -14,17 +14,13 @@ from joserfc import jwt
 from joserfc.errors import JoseError
 from joserfc.jwk import OctKey
 
+from fairseat.events.access import Role as Role
+
 SESSION_SECONDS = 12 * 3600
 
 _ALGORITHM = "HS256"
 _LONGEST = 4096
 _REMEMBERED = 20_000
-
-
-class Role(StrEnum):
-    STUDENT = "student"
-    REGISTRAR = "registrar"
-    READ_ONLY = "read-only"
 
 
 class Kind(StrEnum):
@@ -52,6 +48,10 @@ class Caller:
     csrf: str | None = field(default=None, repr=False)
     """Only a session has one."""
 
+    @property
+    def is_owner(self) -> bool:
+        return self is OWNER
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.name or self.subject)
 
@@ -73,19 +73,19 @@ class Keys:
         self._verified = lru_cache(_REMEMBERED)(self._verify)
 
     def is_own(self, token: str) -> bool:
-        return hmac.compare_digest(token.encode(), self._token)
+        return hmac.compare_digest(token.encode(errors="replace"), self._token)
 
     def issue(self, kind: Kind, caller: Caller, expires_at: int) -> tuple[str, Caller]:
         """A link or a token with an id of its own, and the caller that it stands for."""
         holder = replace(caller, credential=secrets.token_hex(8), expires_at=expires_at, csrf=None)
         return self._sign_caller(kind, holder), holder
 
-    def session(self, caller: Caller) -> tuple[str, Caller]:
+    def session(self, caller: Caller) -> str:
         """It lasts no longer than what it was started with, and is revoked with that."""
         longest = int(self.clock()) + SESSION_SECONDS
         ends = min(longest, caller.expires_at or longest)
         holder = replace(caller, expires_at=ends, csrf=secrets.token_urlsafe(16))
-        return self._sign_caller(Kind.SESSION, holder), holder
+        return self._sign_caller(Kind.SESSION, holder)
 
     def caller(self, kind: Kind, text: str) -> Caller:
         """Raises CredentialError."""
@@ -118,6 +118,10 @@ class Keys:
         if claims["exp"] <= self.clock():
             raise CredentialError("has expired")
         return claims
+
+    def mark(self, content: bytes) -> str:
+        """A hash in hex that only this site's gateways can work out."""
+        return hmac.digest(self._key.raw_value, b"mark\n" + content, "sha256").hex()
 
     def _sign_caller(self, kind: Kind, caller: Caller) -> str:
         claims = {

@@ -21,6 +21,7 @@ from fairseat.market import limits
 from fairseat.market.errors import quoted
 
 LINK_PATH = "/sign-in/link"
+CALLBACK_PATH = "/sign-in/callback"
 LINK_SECONDS = 30 * 24 * 3600
 
 _SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
@@ -42,6 +43,9 @@ class Site:
     def cookie(self, request: HTTPConnection, kind: Kind) -> str:
         """Its name. Browsers keep other sites of the same university from setting one that begins __Host-."""
         return f"{'__Host-' if self.is_secure(request) else ''}fairseat-{kind}"
+
+    def given_cookie(self, request: HTTPConnection, kind: Kind) -> str:
+        return request.cookies.get(self.cookie(request, kind), "")
 
     def is_secure(self, request: HTTPConnection) -> bool:
         return self.url.startswith("https:") if self.url else request.scope["scheme"] == "https"
@@ -108,10 +112,23 @@ async def reader(request: Request) -> Caller:
     return await _one_of(request, (Role.REGISTRAR, Role.READ_ONLY), "the registrar's office")
 
 
+async def student_or_registrar(request: Request) -> Caller:
+    return await _one_of(request, (Role.STUDENT, Role.REGISTRAR), "a student or a registrar")
+
+
+async def owner(request: Request) -> Caller:
+    """Only the gateway's own token may give out roles, or a registrar could act under any name."""
+    if not (caller := await signed_in(request)).is_owner:
+        raise HTTPException(403, "This needs the gateway's own token, FAIRSEAT_TOKEN.")
+    return caller
+
+
 Anyone = Annotated[Caller | None, Depends(anyone)]
 SignedIn = Annotated[Caller, Depends(signed_in)]
 SignedInStudent = Annotated[Caller, Depends(student)]
 Registrar = Annotated[Caller, Depends(registrar)]
+StudentOrRegistrar = Annotated[Caller, Depends(student_or_registrar)]
+Owner = Annotated[Caller, Depends(owner)]
 Reader = Annotated[Caller, Depends(reader)]
 """A registrar, or someone who may only read."""
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import time
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 from weakref import WeakValueDictionary
@@ -17,6 +18,9 @@ from fairseat.events.commands import Command, CommandAnswered
 from fairseat.events.lifecycle import RoundErased, SeatsDrawn
 from fairseat.events.submissions import Sender, Verdict
 from fairseat.events.topics import Topic
+from fairseat.gateway.idempotency import UsedKeys
+from fairseat.gateway.rates import RateLimit
+from fairseat.market import limits
 from fairseat.runtime.follower import Follower
 from fairseat.runtime.service import Context, keep_running, messages_of
 
@@ -33,6 +37,11 @@ class Gateway:
         self._follower = Follower(context, SERVICE, self._note)
         self.history = self._follower.history
         self.outcomes: dict[str, Outcome] = {}
+        self.used_keys = UsedKeys()
+        self.revisions = RateLimit(
+            time.monotonic, 1, "A student may submit once a second. Try again.", limits.REVISIONS_IN_A_BURST
+        )
+        """By student. The log keeps every submission, so these have a tighter limit than other requests."""
         self._verdicts: dict[str, Verdict] = {}
         self._answers: dict[str, CommandAnswered] = {}
         self._notices: dict[str, dict[str, dict[int, StudentNotified]]] = {}
@@ -125,10 +134,12 @@ class Gateway:
                 ):
                     self._receipts.setdefault(event.round, {})[event.student] = event.receipt
                 self._verdicts.setdefault(event.id, event)
+                self.used_keys.claim(event.submission)
                 if (awaited := self._awaited.pop(event.id, None)) is not None:
                     awaited.set()
             case CommandAnswered():
                 self._answers.setdefault(event.id, event)
+                self.used_keys.claim(event.command)
             case StudentNotified() if event.round not in self.history.erased:
                 self._notices.setdefault(event.round, {}).setdefault(event.student, {})[event.amendment] = (
                     event

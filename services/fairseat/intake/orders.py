@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection
 
+from fairseat.audit.acts import Act
 from fairseat.audit.floors import retry_fault
 from fairseat.audit.receipts import Signer
 from fairseat.audit.seeds import commit_to
@@ -40,6 +41,12 @@ def obey(history: History, command: Command, appended_at: int, new_key: Callable
             events = _change(round_, command, appended_at)
     except InputError as error:
         return [answer(command, " ".join(error.problems))]
+    if events and not isinstance(command, commands.EraseRound):
+        act, name = Act(command=command.type, at=appended_at, by=command.by), command.round
+        events = [
+            lifecycle.RegistrarActed(id=event_id("acted", name, command.id), round=name, act=act),
+            *events,
+        ]
     return [*events, answer(command)]
 
 

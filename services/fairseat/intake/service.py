@@ -166,7 +166,7 @@ def _account_for(context: Context, events: Sequence[Event]) -> None:
                 logger.warning("refused a command", round=event.round, command=event.command)
             case CommandAnswered() | lifecycle.SecretsMade() | lifecycle.RoundAnnounced():
                 pass
-            case AmendmentAnnounced() | StudentNotified():
+            case AmendmentAnnounced() | StudentNotified() | lifecycle.RegistrarActed():
                 pass
             case RoundEvent():
                 logger.info(event.type.replace("-", " "), round=event.round)

@@ -76,6 +76,7 @@ def verdict(
         offset=record.offset,
         appended_at=record.appended_at,
         cancelled=cancelled,
+        by=sent.by,
     )
 
 

@@ -29,10 +29,16 @@ SECTIONS_PER_AMENDMENT = 200
 """For each kind of change, so that its announcement fits in one record."""
 SUBMISSION_BYTES = 256 * 1024
 COMMAND_BYTES = 64 * 1024 * 1024
+REQUEST_BYTES = 1024 * 1024
+"""From anyone but a registrar, who may send as much as a command can hold."""
 SUBMISSIONS_PER_REQUEST = 1_000
 REQUESTS_PER_SECOND = 200
 REQUESTS_PER_SECOND_WITH_TOKEN = 5_000
 """Each from one address, with a burst of five times as many. A campus portal is one address."""
+REQUESTS_PER_SECOND_OF_A_STUDENT = 50
+REVISIONS_IN_A_BURST = 30
+"""That one student sends. After these, one a second."""
+ROWS_PER_PAGE = 10_000
 TIME_LIMIT_SECONDS = 24 * 3600
 PREVIEW_SECONDS = 900
 PREVIEW_OVERRUN_SECONDS = 300

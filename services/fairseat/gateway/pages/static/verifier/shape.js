@@ -128,6 +128,7 @@ const record = fields(
     held: mapOf(listOf(id)),
     below_floor: listOf(text),
     first_choices: oneOf(true),
+    acts_digest: hex(64),
   },
 );
 
