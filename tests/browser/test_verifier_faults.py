@@ -19,13 +19,13 @@ AMENDMENTS = [
 
 
 @cache
-def _record(capacity):
+def _record(capacity, listed):
     market = market_of({"a": 1, "b": 1, "c": 1}, ann={"a": 1}, bob={"b": 1}, cyd={"c": 1}, dee={"c": 1})
-    return public_record(market, capacity=capacity)
+    return public_record(market, capacity=capacity, listed=listed)
 
 
-def record(capacity="strict"):
-    return deepcopy(_record(capacity))
+def record(capacity="strict", listed=False):
+    return deepcopy(_record(capacity, listed))
 
 
 def holder(of, section):
@@ -83,6 +83,7 @@ FORGERIES = {
         "odds",
         lambda r: r["odds"].update(sampling={"orders": 1, "exact": True, "error": 0}),
     ),
+    "no list, though promised": ("list", lambda r: r["terms"].update(listed=True)),
     "a floor not asked for": ("odds", lambda r: r["odds"].update(floor=0.5)),
     "a floor only on a retry": ("odds", lambda r: r["odds"].update(floor=0.5, retried_floor=0.5)),
     "amended too late": ("amendments", amended(1, at=50)),
@@ -126,6 +127,32 @@ def test_a_forgery_with_good_digests_fails_the_same_check_as_in_python(verifier,
     forged = resealed(forged) if name in FORGERIES else stamped(forged)
     assert failed_in_python(forged) == check
     assert verifier.verdict(forged) == ("wrong", check)
+
+
+def both_win_line_one(listed):
+    first, second = listed["lines"].values()
+    second.update(first)
+
+
+LISTS = {
+    "a ticket short": lambda listed: listed["tickets"].append(listed["tickets"].pop() - 1),
+    "other odds": lambda listed: listed.update(tickets=[2**30, 3 * 2**30]),
+    "a student left out": lambda listed: listed["lines"].popitem(),
+    "a line left out": lambda listed: next(iter(listed["lines"].values())).popitem(),
+    "another bundle": lambda listed: listed.update(lines={s: {"a": [1], "": [2]} for s in listed["lines"]}),
+    "an overfull line": both_win_line_one,
+}
+
+
+@pytest.mark.parametrize("name", LISTS)
+def test_a_forged_list_fails(verifier, name):
+    forged = record(listed=True)
+    LISTS[name](forged["odds"]["listed"])
+    assert (
+        verifier.verdict(resealed(forged))
+        == ("wrong", failed_in_python(resealed(forged)))
+        == ("wrong", "list")
+    )
 
 
 def test_true_amendments_pass(verifier):

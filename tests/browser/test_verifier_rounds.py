@@ -50,16 +50,23 @@ def test_rounds_under_every_rule_and_their_follow_ups(verifier, capacity):
     for seed in range(10):
         market = ruled_market(f"{capacity}{seed}", students=6)
         held = {s: bundle for s, bundle in some_seats(Oracle(market), random.Random(seed)).items() if bundle}
-        for options in ({}, {"held": dict(list(held.items())[:2])}):
+        for options in ({}, {"held": dict(list(held.items())[:2]), "listed": seed % 2 == 1}):
             record = public_record(market, "opt" if seed % 3 == 0 else "nps", capacity, **options)
             assert_agrees(verifier, record)
             seen.update(record, record["odds"], *record["sections"])
-    assert seen >= {"held", "pinned", "cross_list", "linked_to"}
+    assert seen >= {"held", "pinned", "cross_list", "linked_to", "listed"}
 
 
 @pytest.mark.parametrize("mechanism", Mechanism)
 def test_every_mechanism(verifier, mechanism):
     assert_agrees(verifier, public_record(RIVALS, mechanism))
+
+
+def test_a_listed_round(verifier):
+    records = [public_record(RIVALS, seed=seed, listed=True) for seed in "abcdef"]
+    assert len({json.dumps(sorted(record["drawn"].items())) for record in records}) > 1
+    for record in records:
+        assert_agrees(verifier, record)
 
 
 def test_a_crowded_follow_up_round(verifier):

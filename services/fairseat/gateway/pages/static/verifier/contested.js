@@ -33,6 +33,7 @@ export class Contested {
       const offered = listed.reduce((most, section) => (section.capacity > most.capacity ? section : most));
       return lowered({ ...offered, id: listed[0].id }, pins.get(listed[0].id) ?? 0);
     });
+    this.held = new Map(Object.entries(record.held ?? {}).map(([student, ids]) => [student, this.unpinned(student, ids)]));
   }
 
   byClass(bundle) {
@@ -65,11 +66,16 @@ export class Contested {
     return bundle;
   }
 
+  /** A bundle of the odds, as step 4 leaves it. */
+  ofWalk(student, text) {
+    const marked = (id) => (this.held.get(student)?.includes(id) ? id + HELD : id);
+    return this.bundle(student, text).map(marked).sort(compareIds);
+  }
+
   /** The inputs of the walk. */
   market() {
-    const { odds, held: wholeHeld = {} } = this.record;
-    const held = new Map(Object.entries(wholeHeld).map(([student, ids]) => [student, this.unpinned(student, ids)]));
-    const holders = tally(held.values());
+    const { odds } = this.record;
+    const holders = tally(this.held.values());
     const sections = this.sections.flatMap((section) => {
       const h = holders.get(section.id);
       return h ? [lowered(section, h), { id: section.id + HELD, capacity: h + SPARE }] : [section];
@@ -79,9 +85,8 @@ export class Contested {
     const lotteries = new Map();
     for (const [student, lottery] of Object.entries(odds.lotteries)) {
       const shares = new Map();
-      const marked = (id) => (held.get(student)?.includes(id) ? id + HELD : id);
       for (const text of Object.keys(lottery).sort((a, b) => compareBundles(parseBundle(a), parseBundle(b)))) {
-        const bundle = this.bundle(student, text).map(marked).sort(compareIds);
+        const bundle = this.ofWalk(student, text);
         const key = bundle.join("+");
         if (!shares.has(key)) shares.set(key, { text, bundle, chance: 0 });
         shares.get(key).chance += lottery[text];

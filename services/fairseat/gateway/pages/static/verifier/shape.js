@@ -17,6 +17,7 @@ const text = matching(/^\P{Surrogate}*$/u);
 const id = matching(/^[^+\p{Surrogate}]+$/u);
 const flag = oneOf(true, false);
 const count = where((value) => Number.isSafeInteger(value) && value >= 0);
+const fromOne = where((value) => Number.isSafeInteger(value) && value >= 1);
 const amount = where((value) => Number.isFinite(value) && value >= 0);
 const positive = where((value) => Number.isFinite(value) && value > 0);
 const orMax = (shape) => (value, path) => value === "max" || shape(value, path);
@@ -57,7 +58,7 @@ const terms = fields(
     capacity: oneOf("strict", "flexible", "reserve"),
     seed: bySource({ commit: { commitment: hex(64) }, drand: { delay: count }, ceremony: { announcement: text } }),
   },
-  { receipt_key: hex(64), floor: orMax(positive) },
+  { receipt_key: hex(64), floor: orMax(positive), listed: oneOf(true) },
 );
 
 const section = fields(
@@ -84,7 +85,7 @@ const change = fields(
     added: listOf(id),
     cancelled: listOf(id),
     closes_at: count,
-    students_removed: positive,
+    students_removed: fromOne,
   },
 );
 
@@ -94,6 +95,7 @@ const odds = fields(
     floor: positive,
     retried_floor: orMax(amount),
     pinned: mapOf(text),
+    listed: fields({ tickets: listOf(fromOne), lines: mapOf(mapOf(listOf(fromOne))) }),
     sampling: fields({ orders: count, exact: flag, error: amount }),
     equilibrium: fields(
       { prices: mapOf(positive), clearing_error: amount, regret: amount, envy: amount, converged: flag },

@@ -5,6 +5,7 @@ import { compareIds, isInOrder, parseBundle } from "./bundles.js";
 import { Contested } from "./contested.js";
 import { canonical, H } from "./digests.js";
 import { checkEntropy, entropyText } from "./entropy.js";
+import { checkList, pick } from "./list.js";
 import { insist, Unknown, Wrong } from "./outcomes.js";
 import { checkReceipt } from "./receipt.js";
 import { checkSeats } from "./seats.js";
@@ -86,20 +87,30 @@ const CHECKS = {
     insist(!(work.record.held && work.record.terms.floor), "A follow-up round cannot have a floor.");
     work.contested = new Contested(work.record);
     work.market = work.contested.market();
-    work.k = readOdds(work.market).k;
+    work.setting = readOdds(work.market);
     return "Each student’s odds sum to 1, and no section is promised more seats than it has.";
   },
 
+  list({ record, contested, setting }) {
+    if (!record.terms.listed && !record.odds.listed) return undefined;
+    insist(record.terms.listed && record.odds.listed, "The odds must have a list if, and only if, the terms promise one.");
+    checkList(record, contested, setting);
+    return `The list’s ${counted(record.odds.listed.tickets.length, "line")} fit the seats, and give the odds to within 0.001.`;
+  },
+
   draw({ record, market, onProgress }) {
-    const { drawn } = walk(market, fromHex(record.seed), record.draw_version, onProgress);
+    const { drawn, ticket, line } = record.odds.listed
+      ? pick(record)
+      : walk(market, fromHex(record.seed), record.draw_version, onProgress);
     insist(haveSameKeys(record.drawn, record.commitments), "The draw is for other students than were sealed.");
     const others = [...drawn].filter(([student, { text }]) => text !== record.drawn[student]).length;
     insist(others === 0, `The seed gives ${counted(others, "student")} another draw than the record has.`);
-    return `Drawing again from the seed gives the same timetables, for ${counted(drawn.size, "student")}.`;
+    const how = line ? `The seed names ticket ${ticket}, on line ${line}. That line` : "Drawing again from the seed";
+    return `${how} gives the same timetables, for ${counted(drawn.size, "student")}.`;
   },
 
-  seats({ record, contested, k }) {
-    checkSeats(record, contested, k);
+  seats({ record, contested, setting }) {
+    checkSeats(record, contested, setting.k);
     return `No section holds more than the ${record.terms.capacity} policy allows.`;
   },
 
