@@ -10,6 +10,7 @@ These names are the Python API, which docs/python.md describes. The subpackages 
 from fairseat.audit.verification import Verification, VerificationError, verify
 from fairseat.files.market import read_market
 from fairseat.lottery.auction import Auction, auction
+from fairseat.lottery.competitive import competitive_equilibrium
 from fairseat.lottery.draw import Allocation, draw
 from fairseat.lottery.explicit.decompose import decompose, decompose_shares, round_odds
 from fairseat.lottery.explicit.verdict import Decomposition
@@ -40,6 +41,7 @@ __all__ = [
     "arsd",
     "auction",
     "bceei",
+    "competitive_equilibrium",
     "decompose",
     "decompose_shares",
     "draw",

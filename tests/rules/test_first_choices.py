@@ -4,7 +4,7 @@ from itertools import chain
 
 import pytest
 
-from fairseat import Capacity, Market, draw, nps, opt, verify
+from fairseat import Capacity, Market, arsd, bceei, draw, nps, opt, pseudo_market, verify
 from fairseat.audit.stages import allocate
 from fairseat.market.model import LANGUAGES
 from tests.markets import small_market, utilities
@@ -26,9 +26,9 @@ def with_just_enough_seats(seed):
 
 
 @pytest.mark.parametrize("policy", Capacity)
-@pytest.mark.parametrize("mechanism", [nps, opt])
+@pytest.mark.parametrize("mechanism", [nps, opt, arsd, pseudo_market, bceei])
 def test_with_enough_seats_for_every_first_choice_everyone_gets_theirs(mechanism, policy):
-    for seed in range(40):
+    for seed in range(40 if mechanism in (nps, opt) else 12):
         market, firsts = with_just_enough_seats(seed)
         assert (
             draw(market, mechanism(market, capacity=policy), str(seed), capacity=policy).timetables == firsts

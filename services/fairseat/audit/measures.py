@@ -95,6 +95,7 @@ def report_on(
         optimality=optimality,
         sampling=odds.sampling,
         equilibrium=odds.equilibrium,
+        competitive=record.private.competitive if record.private else None,
         floor=floor,
         amendments=tuple(amendment.change for amendment in record.amendments),
         rules=_rules_applied(market, only_pinned=int((is_pinned & ~wanting).sum())),

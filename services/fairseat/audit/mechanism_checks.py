@@ -9,7 +9,7 @@ from fairseat.audit.tiers import tiers_bound
 from fairseat.market.errors import RoundError
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity
-from fairseat.mechanisms.accuracy import Equilibrium, Sampling
+from fairseat.mechanisms.accuracy import Competitive, Equilibrium, Sampling
 from fairseat.mechanisms.arsd import arsd
 from fairseat.mechanisms.envy import Standing
 from fairseat.mechanisms.equilibrium import equilibrium_at
@@ -80,6 +80,20 @@ def _prices(market: Market, odds: Odds, stated: Equilibrium) -> str:
     require(found.regret <= stated.regret + near, f"a student's budget could buy {found.regret:.7f} more")
     require(found.converged or not stated.converged, "the prices did not converge")
     return f"the odds keep every budget, the {equilibrium_text(stated)}, and envy is at most {found.envy:.2g}"
+
+
+def competitive_finding(stated: Competitive | None, found: Competitive | None) -> str:
+    if stated is None or found is None:
+        require(stated == found, f"the seats make {'no' if found is None else 'an'} equilibrium")
+        return "none is claimed for the seats, since a section is overfull or students do not start equal"
+    require(found.prices == stated.prices, "the seats and the odds give other prices")
+    # A search that once ran out of steps may now end, and so show less than was stated.
+    require(found.epsilon <= stated.epsilon + promises.TOLERANCE, f"epsilon is {found.epsilon:.7f}")
+    return f"the seats are {competitive_text(found)}"
+
+
+def competitive_text(found: Competitive) -> str:
+    return f"a competitive equilibrium to within an epsilon of {found.epsilon:.3f}"
 
 
 def _opt(market: Market, odds: Odds, private: Private, standing: Standing) -> str:

@@ -13,7 +13,7 @@ from fairseat.audit.seeds import Entropy
 from fairseat.audit.terms import Floor, Share, Terms
 from fairseat.audit.tickets import TicketList
 from fairseat.market.model import Model, Section, Student, bundle_text, parse_bundle
-from fairseat.mechanisms.accuracy import Equilibrium, Sampling
+from fairseat.mechanisms.accuracy import Competitive, Equilibrium, Sampling
 from fairseat.mechanisms.odds import Lottery, MechanismName, Odds
 
 VERSION = 1
@@ -102,6 +102,8 @@ class Private(Model):
     """The pseudonyms that wait for each full section, in order. Version 1 of the draw has none."""
     acts: Acts | None = None
     """In a live round: which registrar did what."""
+    competitive: Competitive | None = None
+    """Where the odds have prices, and the seats as drawn can be an equilibrium."""
 
 
 class Record(Model):

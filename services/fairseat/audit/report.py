@@ -7,7 +7,7 @@ from pydantic import Field
 from fairseat.audit.amendments import Change
 from fairseat.audit.terms import Floor, RoundId
 from fairseat.market.model import Capacity, Model
-from fairseat.mechanisms.accuracy import Equilibrium, Sampling
+from fairseat.mechanisms.accuracy import Competitive, Equilibrium, Sampling
 from fairseat.mechanisms.odds import MechanismName
 
 
@@ -194,6 +194,7 @@ class Report(Model):
     optimality: Optimality | None
     sampling: Sampling | None = None
     equilibrium: Equilibrium | None = None
+    competitive: Competitive | None = None
     floor: FloorKept | None = None
     amendments: tuple[Change, ...] = ()
     """What the registrar changed while the round was open."""

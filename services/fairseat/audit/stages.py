@@ -18,6 +18,7 @@ from fairseat.audit.seeds import Entropy, Secret, commit_to, entropy_fault, seed
 from fairseat.audit.solving import proof_of, solve_and_measure
 from fairseat.audit.terms import Floor, Mechanism, Terms
 from fairseat.lottery import walk
+from fairseat.lottery.competitive import competitive_if_any
 from fairseat.lottery.explicit.given import refuse_other_rules
 from fairseat.lottery.follow_up import FollowUp, drum_of
 from fairseat.lottery.waitlists import waitlists
@@ -131,6 +132,7 @@ def draw_seats(
             proof=solution.proof,
             cut_short=solution.cut_short,
             waitlists=waitlists(market, timetables, bytes.fromhex(seed)),
+            competitive=None if sealed.held else competitive_if_any(market, odds, timetables),
         ),
     )
     report = report_on(market, odds, allocation, solution, record, seconds)

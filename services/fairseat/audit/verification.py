@@ -13,13 +13,14 @@ from fairseat.audit.entries import commitment_to, input_digest
 from fairseat.audit.floors import floor_fault, what_the_floor_proves
 from fairseat.audit.held import worse_off
 from fairseat.audit.listed import list_finding, picked
-from fairseat.audit.mechanism_checks import check_statements, mechanism_finding
+from fairseat.audit.mechanism_checks import check_statements, competitive_finding, mechanism_finding
 from fairseat.audit.mechanism_checks import require as _require
 from fairseat.audit.record import VERSION, Private, Record, document_digest
 from fairseat.audit.seeds import Secret, entropy_fault, seed_of, what_it_proves
 from fairseat.audit.solving import chosen
 from fairseat.audit.strict_json import read_json
 from fairseat.lottery import walk
+from fairseat.lottery.competitive import competitive_if_any
 from fairseat.lottery.draw import Allocation
 from fairseat.lottery.follow_up import FollowUp, Split, drum_of
 from fairseat.lottery.waitlists import waitlists
@@ -90,6 +91,7 @@ def verify(text: bytes | str) -> Verification:
         "held": private.held if private else None,
         "policy": private.policy if private else None,
         "wait-lists": private.waiting if private else None,
+        "equilibrium": private.equilibrium if private else None,
         "record": public.whole,
     }
     if record.draw_version == 1 and not (record.private and record.private.waitlists):
@@ -100,6 +102,8 @@ def verify(text: bytes | str) -> Verification:
         del checks["envy-free"]
     if not (record.terms.listed or record.odds.listed):
         del checks["list"]
+    if record.odds.equilibrium is None and not (record.private and record.private.competitive):
+        del checks["equilibrium"]
     if not record.amendments:
         del checks["amendments"]
     if not record.held:
@@ -319,6 +323,11 @@ class _PrivateChecks:
         _require(again.below_floor == record.below_floor, "other students end below the floor")
         below = f", and leaves {len(again.below_floor):,} below the floor" if self.odds.floor else ""
         return f"repeating the {record.terms.capacity} policy makes the same {len(moved):,} changes{below}"
+
+    def equilibrium(self) -> str:
+        seats = self.allocation.timetables
+        again = None if self.record.held else competitive_if_any(self.market, self.odds, seats)
+        return competitive_finding(self.private.competitive, again)
 
     def waiting(self) -> str:
         again = waitlists(self.market, self.allocation.timetables, bytes.fromhex(self.record.seed))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fairseat.audit.floors import floor_text
-from fairseat.audit.mechanism_checks import equilibrium_text, sampling_text
+from fairseat.audit.mechanism_checks import competitive_text, equilibrium_text, sampling_text
 from fairseat.audit.promises import TOLERANCE
 from fairseat.audit.report import FloorKept, Report
 from fairseat.cli.console import count, rows
@@ -30,6 +30,8 @@ def summary(report: Report, folder: Path, below_floor: Sequence[str] = ()) -> st
         ("Odds", _odds(report)),
         ("Sections", _sections(report)),
     ]
+    if report.competitive is not None:
+        findings.insert(-1, ("As drawn", competitive_text(report.competitive)))
     if report.tiers:
         shares = ", then ".join(
             f"{tier.priority or 'none'} ({tier.drawn_share:.0%})" for tier in report.tiers

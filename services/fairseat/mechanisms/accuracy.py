@@ -39,3 +39,12 @@ class Equilibrium(Model):
 
     The section is free to earlier tiers and sold out for later ones.
     """
+
+
+class Competitive(Model):
+    """Prices at which the seats, as they were drawn, are an ε-competitive equilibrium with budgets of 1."""
+
+    prices: dict[str, Annotated[float, Field(gt=0, le=1e12)]]
+    """For each section that is not free. All of these are full."""
+    epsilon: Annotated[float, Field(ge=0, le=1)]
+    """Every student has at least 1 - ε of the value of the best timetable that they could pay for."""

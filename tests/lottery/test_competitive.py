@@ -1,0 +1,114 @@
+"""The ε-competitive equilibrium, against Definition 4 of Akbarpour and Nikzad with all timetables listed."""
+
+import random
+from collections import Counter
+
+import pytest
+
+from fairseat import (
+    Capacity,
+    InputError,
+    RoundError,
+    VerificationError,
+    bceei,
+    competitive_equilibrium,
+    draw,
+    nps,
+    pseudo_market,
+    verify,
+)
+from fairseat.audit import stages
+from fairseat.audit.terms import Mechanism
+from fairseat.lottery import competitive
+from tests.markets import market_of, small_market
+from tests.mechanisms.scarce import scarce_ruled_market
+from tests.priorities.support import with_priorities
+from tests.rules.oracle import Oracle
+
+TWO = market_of({"a": 1, "b": 1}, ann={"a": 4, "b": 3}, bob={"a": 4, "b": 3})
+
+
+def by_definition(market, timetables, prices):
+    oracle, epsilon = Oracle(market), 0
+    taken = Counter(s for student, bundle in timetables.items() for s in oracle.extras(student, bundle))
+    assert all(taken[section] == oracle.seats[section] for section in prices)
+    for student, shares in oracle.shares.items():
+        cost = {b: sum(prices.get(s, 0) for s in oracle.extras(student, b)) for b in shares}
+        assert cost[timetables[student]] <= 1 + 1e-9
+        if best := max(share for bundle, share in shares.items() if cost[bundle] <= 1 + 1e-9):
+            epsilon = max(epsilon, 1 - float(shares[timetables[student]] / best))
+    return epsilon
+
+
+def roomy_market(seed, students, each):
+    rng, names = random.Random(seed), [f"o{n:02}" for n in range(students * each)]
+    common = {name: rng.randint(1, 50) for name in names}
+    wants = {f"s{n}": {name: common[name] + rng.randint(0, 20) for name in names} for n in range(students)}
+    return market_of(dict.fromkeys(names, 1), max_courses=each, **wants)
+
+
+@pytest.mark.parametrize("generated", [small_market, scarce_ruled_market, lambda s: roomy_market(s, 3, 3)])
+def test_epsilon_is_the_least_at_which_the_definition_holds(generated):
+    between = 0
+    for seed in range(8):
+        odds = pseudo_market(market := generated(seed))
+        for attempt in "abc":
+            timetables = draw(market, odds, attempt).timetables
+            found = competitive_equilibrium(market, odds, timetables)
+            assert found.epsilon == pytest.approx(by_definition(market, timetables, found.prices), abs=1e-6)
+            between += 0 < found.epsilon < 1
+    assert between >= 3
+
+
+def test_a_search_that_runs_out_of_steps_never_understates_it(monkeypatch):
+    odds = bceei(market := roomy_market(1, 3, 3))
+    timetables = draw(market, odds, "seed").timetables
+    monkeypatch.setattr(competitive, "STEPS", 1)
+    found = competitive_equilibrium(market, odds, timetables)
+    assert found.epsilon > by_definition(market, timetables, found.prices)
+
+
+def test_it_shrinks_as_students_take_more_as_proposition_8_says():
+    def epsilon(each):
+        odds = pseudo_market(market := roomy_market(0, 3, each))
+        draws = (draw(market, odds, seed).timetables for seed in "abc")
+        return max(competitive_equilibrium(market, odds, seats).epsilon for seats in draws)
+
+    assert epsilon(10) < min(0.1, epsilon(2) / 2)
+
+
+def test_it_is_refused_where_there_is_none():
+    split = {"ann": ("a",), "bob": ("b",)}
+    with pytest.raises(InputError, match="have no prices"):
+        competitive_equilibrium(TWO, nps(TWO), split)
+    with pytest.raises(InputError, match="not for this market"):
+        competitive_equilibrium(TWO, bceei(TWO), split | {"bob": ("z",)})
+    with pytest.raises(RoundError, match="overfull"):
+        competitive_equilibrium(TWO, bceei(TWO), split | {"bob": ("a",)})
+    tiered = with_priorities(TWO, ann=1, bob=2)
+    with pytest.raises(RoundError, match="priorities"):
+        competitive_equilibrium(tiered, bceei(tiered), split)
+
+
+def allocated():
+    return stages.allocate(TWO, Mechanism.PSEUDO_MARKET, Capacity.STRICT, "seed", 600)
+
+
+def test_a_round_reports_it_and_verify_repeats_it():
+    # Whoever gets b could have paid for a.
+    outcome = allocated()
+    assert outcome.report.competitive.epsilon == pytest.approx(1 / 4)
+    assert dict(verify(outcome.audit).passed)["equilibrium"].endswith("0.250")
+
+
+@pytest.mark.parametrize(
+    ("forged", "cause"),
+    [({"epsilon": 0.2}, "epsilon is 0.25"), ({"prices": {"a": 2}}, "other prices"), (None, "make an equil")],
+)
+def test_a_misstated_one_is_caught(forged, cause, monkeypatch):
+    honest = stages.competitive_if_any
+    monkeypatch.setattr(
+        stages, "competitive_if_any", lambda *given: forged and honest(*given).model_copy(update=forged)
+    )
+    with pytest.raises(VerificationError, match=cause):
+        verify(allocated().audit)
