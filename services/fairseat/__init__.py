@@ -8,7 +8,10 @@ These names are the Python API, which docs/python.md describes. The subpackages 
 """
 
 from fairseat.audit.verification import Verification, VerificationError, verify
+from fairseat.files.kdemand import read_k_demand_market
 from fairseat.files.market import read_market
+from fairseat.kdemand.allocating import allocate_k_demand
+from fairseat.kdemand.model import KDemandMarket
 from fairseat.lottery.auction import Auction, auction
 from fairseat.lottery.competitive import competitive_equilibrium
 from fairseat.lottery.draw import Allocation, draw
@@ -29,6 +32,7 @@ __all__ = [
     "Capacity",
     "Decomposition",
     "InputError",
+    "KDemandMarket",
     "Market",
     "Meeting",
     "Odds",
@@ -38,6 +42,7 @@ __all__ = [
     "Student",
     "Verification",
     "VerificationError",
+    "allocate_k_demand",
     "arsd",
     "auction",
     "bceei",
@@ -48,6 +53,7 @@ __all__ = [
     "nps",
     "opt",
     "pseudo_market",
+    "read_k_demand_market",
     "read_market",
     "round_odds",
     "verify",

@@ -8,7 +8,9 @@ import pytest
 from fairseat import (
     Capacity,
     InputError,
+    Market,
     RoundError,
+    Section,
     VerificationError,
     bceei,
     competitive_equilibrium,
@@ -44,7 +46,8 @@ def roomy_market(seed, students, each):
     rng, names = random.Random(seed), [f"o{n:02}" for n in range(students * each)]
     common = {name: rng.randint(1, 50) for name in names}
     wants = {f"s{n}": {name: common[name] + rng.randint(0, 20) for name in names} for n in range(students)}
-    return market_of(dict.fromkeys(names, 1), max_courses=each, **wants)
+    roster = market_of(dict.fromkeys(names, 1), max_courses=each, **wants).students
+    return Market(sections=[Section(id=name, capacity=1, credits=1) for name in names], students=roster)
 
 
 @pytest.mark.parametrize("generated", [small_market, scarce_ruled_market, lambda s: roomy_market(s, 3, 3)])
@@ -70,11 +73,11 @@ def test_a_search_that_runs_out_of_steps_never_understates_it(monkeypatch):
 
 def test_it_shrinks_as_students_take_more_as_proposition_8_says():
     def epsilon(each):
-        odds = pseudo_market(market := roomy_market(0, 3, each))
+        odds = pseudo_market(market := roomy_market(0, 4, each))
         draws = (draw(market, odds, seed).timetables for seed in "abc")
         return max(competitive_equilibrium(market, odds, seats).epsilon for seats in draws)
 
-    assert epsilon(10) < min(0.1, epsilon(2) / 2)
+    assert epsilon(16) < 0.1 < 0.3 < epsilon(2)
 
 
 def test_it_is_refused_where_there_is_none():

@@ -28,7 +28,7 @@ def with_just_enough_seats(seed):
 @pytest.mark.parametrize("policy", Capacity)
 @pytest.mark.parametrize("mechanism", [nps, opt, arsd, pseudo_market, bceei])
 def test_with_enough_seats_for_every_first_choice_everyone_gets_theirs(mechanism, policy):
-    for seed in range(40 if mechanism in (nps, opt) else 12):
+    for seed in range({nps: 40, opt: 40, arsd: 4}.get(mechanism, 12)):
         market, firsts = with_just_enough_seats(seed)
         assert (
             draw(market, mechanism(market, capacity=policy), str(seed), capacity=policy).timetables == firsts

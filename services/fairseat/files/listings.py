@@ -74,11 +74,11 @@ class Listing(Generic[_Item]):
         return Known(titles, complete=self.complete)
 
 
-def read_listings(tables: Tables) -> tuple[Listing[Section], Listing[Student]]:
+def read_listings(tables: Tables, columns: Columns = COURSES) -> tuple[Listing[Section], Listing[Student]]:
     """The sections and the roster. What is wrong goes to `tables.problems`."""
     problems = tables.problems
     if "courses" in tables.files:
-        courses = _table(tables, "courses", COURSES)
+        courses = _table(tables, "courses", columns)
         if tables.settings.seats is not None:
             problems.add(f"{tables.label}: the option seats is for a PrefLib file with no table of courses.")
     else:

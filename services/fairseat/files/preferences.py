@@ -1,7 +1,7 @@
 """From the long table of each language to its students' preferences."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import compress
 from typing import Any
 
@@ -25,19 +25,25 @@ from fairseat.market.model import (
     Student,
     parse_bundle,
 )
-from fairseat.market.rules import preference_faults
+from fairseat.market.rules import Fault, preference_faults
 
 __all__ = ["LAYOUTS", "read_all_preferences", "report_unknown"]
 
 _FIELDS = tuple(Preferences.model_fields)
+_Faults = Callable[[IndexedCatalogue, Student], Iterable[Fault]]
 
 
 def read_all_preferences(
-    tables: Tables, sections: Listing[Section], roster: Listing[Student], known: tuple[Known, Known]
+    tables: Tables,
+    sections: Listing[Section],
+    roster: Listing[Student],
+    known: tuple[Known, Known],
+    faults: _Faults = preference_faults,
 ) -> dict[str, Preferences]:
     """Every student's preferences, in order of id, checked against as much as the listings know.
 
     The `known` sections and students tell which columns hold what, and how ids are spelled.
+    `faults` finds what is wrong with a student's bundles.
     """
     problems = tables.problems
     tables.require(PREFERENCE_KINDS, "there is no ratings.csv, choices.csv, rankings.csv or bids.csv.")
@@ -50,7 +56,7 @@ def read_all_preferences(
             language, table = read_long(tables.source(kind), *known, problems)
             if table.complete and not table.rows:
                 empty.append(table.name)
-            given |= _one_table(table, language, sections, roster, first_seen, problems)
+            given |= _one_table(table, language, sections, roster, first_seen, faults, problems)
     if len(empty) == len(kinds):
         for name in empty:
             problems.add(f"{name}: there are no rows under the header, so nobody has given preferences.")
@@ -78,6 +84,7 @@ def _one_table(
     sections: Listing[Section],
     roster: Listing[Student],
     first_seen: dict[str, str],
+    faults: _Faults,
     problems: Problems,
 ) -> dict[str, Preferences]:
     layout = LAYOUTS[language]
@@ -98,7 +105,7 @@ def _one_table(
     _report_second_language(table, groups, first_seen, problems)
     given = dict(_preferences(table, language, groups, values, problems))
     if layout.entry == "bundle":
-        _report_unattendable(table, given, groups, sections, roster, problems)
+        _report_unattendable(table, given, groups, sections, roster, faults, problems)
     return given
 
 
@@ -178,6 +185,7 @@ def _report_unattendable(
     groups: Groups,
     sections: Listing[Section],
     roster: Listing[Student],
+    faults: _Faults,
     problems: Problems,
 ) -> None:
     # An unknown section is reported elsewhere or not at all. A stand-in lets the other rules be checked.
@@ -186,7 +194,7 @@ def _report_unattendable(
     rows = defaultdict(list)
     for name, preferences in given.items():
         student = (roster.items.get(name) or Student(id=name)).wanting(preferences, 1)
-        for fault in preference_faults(catalogue, student):
+        for fault in faults(catalogue, student):
             rows[fault.cause].append(groups.row(name, fault.entry))
     problems.add_kind(
         table.name, {cause: sorted(rows[cause]) for cause in sorted(rows, key=rows.__getitem__)}

@@ -11,7 +11,7 @@ from fairseat.market.kernel import Floats
 from fairseat.market.market import Market
 from fairseat.market.model import Bundle
 from fairseat.mechanisms.accuracy import Competitive
-from fairseat.mechanisms.equilibrium.shop import Shop
+from fairseat.mechanisms.equilibrium.shop import Shop, affordable
 from fairseat.mechanisms.odds import Odds
 from fairseat.mechanisms.opt.pricing import STEPS, best_offers
 from fairseat.mechanisms.opt.problem import Duals, Problem, problem_of
@@ -38,8 +38,8 @@ def competitive_equilibrium(market: Market, odds: Odds, timetables: Mapping[str,
     """
     if odds.equilibrium is None:
         raise InputError(f"the odds of {odds.mechanism.upper()} have no prices. Use pseudo_market or bceei.")
-    named = {name for bundle in (odds.equilibrium.prices, *timetables.values()) for name in bundle}
-    if timetables.keys() != {s.id for s in market.students} or not named <= market.catalogue.keys():
+    students, named = {s.id for s in market.students}, set().union(*timetables.values())
+    if not (timetables.keys() == odds.lotteries.keys() == students and named <= market.catalogue.keys()):
         raise InputError("the odds or the timetables are not for this market.")
     values, contested = market.valuations, market.seating.timetables(timetables)
     if len(values.contending_tiers) > 1:
@@ -73,7 +73,7 @@ def competitive_if_any(market: Market, odds: Odds, timetables: Mapping[str, Bund
 def _epsilon(problem: Problem, price: Floats, own: Floats) -> float:
     """No timetable within the budget beats the best lottery within it, so few types need a search."""
     buyers, epsilon = np.flatnonzero(problem.values.wants_any), 0.0
-    most = np.minimum(Shop(problem, buyers).affordable(price / _BUDGET), 1.0)
+    most = np.minimum(affordable(Shop(problem, buyers), price / _BUDGET), 1.0)
     for n in np.argsort(own[buyers] / most, kind="stable").tolist():
         kind, ceiling = int(buyers[n]), float(most[n])
         if own[kind] >= (1 - epsilon) * ceiling - _CLOSE:
@@ -89,7 +89,7 @@ def _best_within_budget(problem: Problem, price: Floats, kind: int, low: float, 
 
     Each step looks for the cheapest timetable above a floor. If one runs out of steps, `high` stands.
     """
-    students, none = problem.values.count, np.zeros(0, np.int64)
+    students, none = problem.values.count.astype(np.float64), np.zeros(0, np.int64)
     duals, beat = Duals(price, none, none, np.zeros(0)), -_BUDGET * students
     steps = STEPS * (np.arange(len(students)) == kind)
     for step in count():

@@ -15,6 +15,8 @@ HEAD, WAITING, UNDECIDED = range(3)
 """The places in `Batches.counts`: the front of the queue, its length, and the students still undecided."""
 
 _LARGEST_BATCH = 32
+_COPIES = 64
+"""More than any bundle holds of one row."""
 
 
 class Shares(NamedTuple):
@@ -50,7 +52,7 @@ class Ending(NamedTuple):
     """For each row, the seats of the students whom thinning decided."""
     worst: Ints
     counted: Ints
-    """For each row, the last group that `worst` counted."""
+    """For each row, the last group that `worst` counted, times `_COPIES`, plus the seats counted for it."""
 
 
 @inner
@@ -171,11 +173,12 @@ def _survey(basis: Basis, shares: Shares, ending: Ending) -> int:
     for option in range(rows, basis.counts[END]):
         if value[option] == 0.0:
             continue
-        share = ending.share[option - rows]
+        share, row, seat = ending.share[option - rows], -1, 0
         for place in range(shares.first_row[share], shares.first_row[share + 1]):
+            seat = seat + 1 if shares.rows[place] == row else group[option] * _COPIES
             row = shares.rows[place]
-            if ending.counted[row] != group[option]:
-                ending.counted[row] = group[option]
+            if ending.counted[row] < seat:
+                ending.counted[row] = seat
                 ending.worst[row] += 1
         if previous >= 0 and group[previous] == group[option]:
             lesser = option if value[option] < value[previous] else previous

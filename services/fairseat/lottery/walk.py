@@ -45,10 +45,13 @@ def walk(sections: Sequence[Section], odds: Odds, seed: bytes, version: int = VE
 class Walk:
     """Odds of contested seats that are checked and laid out once, to be walked from any number of seeds."""
 
-    def __init__(self, sections: Sequence[Section], odds: Odds, version: int = VERSION) -> None:
+    def __init__(
+        self, sections: Sequence[Section], odds: Odds, version: int = VERSION, *, copies: bool = False
+    ) -> None:
+        """With `copies`, a bundle may hold a section more than once."""
         if version not in VERSIONS:
             raise RoundError(f"draw version {version} is unknown here")
-        self._version = version
+        self._sweeps = version > 1 and not copies
         sections = sorted(sections, key=lambda section: section.id)
         index = {section.id: number for number, section in enumerate(sections)}
         if len(index) < len(sections):
@@ -73,7 +76,7 @@ class Walk:
         self._section = np.fromiter(map(index.get, chain.from_iterable(self._bundles), repeat(-1)), np.int64)
         self._capacity = np.array([max(0, s.capacity - odds.reserved) for s in sections], np.int64)
 
-        self._check_lotteries(chance)
+        self._check_lotteries(chance, copies)
         for section, load, seats in zip(sections, self._loads(chance), self._capacity, strict=True):
             if load > seats + _TOLERANCE:
                 raise RoundError(f"the odds fill {load:.7f} seats of {quoted(section.id)}, which has {seats}")
@@ -81,7 +84,7 @@ class Walk:
         chance[self._share[self._capacity[self._section] == 0]] = 0.0
         self._chance = chance
 
-        is_row = self._takers(chance) > self._capacity
+        is_row = self._takers(chance) * (self.k if copies else 1) > self._capacity
         slack = self._capacity - self._loads(chance)
         rooms = np.array(
             [len(lotteries) if s.room_limit is None else s.room_limit for s in sections], np.int64
@@ -103,7 +106,7 @@ class Walk:
         order = stream.shuffled(seed, "order", len(self.students))
         shares = self._shares._replace(chance=self._chance.copy())
         rows = self._rows._replace(limit=self._rows.limit.copy(), slack=self._rows.slack.copy())
-        if self._version > 1 and len(rows.limit) > FEW_ROWS:
+        if self._sweeps and len(rows.limit) > FEW_ROWS:
             shares, rows = _narrowed(shares, rows, sweep(shares, rows, self.k, seed, FEW_ROWS))
         self._thin(shares, order, rows.slack, seed)
         self._finish(shares, order, rows, seed)
@@ -129,8 +132,8 @@ class Walk:
         seats[is_seat] = self._section[entries[is_seat]]
         return seats
 
-    def _check_lotteries(self, chance: Floats) -> None:
-        is_unsorted = (np.diff(self._section) <= 0) & (np.diff(self._share) == 0)
+    def _check_lotteries(self, chance: Floats, copies: bool) -> None:
+        is_unsorted = (np.diff(self._section) < (0 if copies else 1)) & (np.diff(self._share) == 0)
         for shares, fault in (
             (self._share[self._section < 0], "holds an unknown section"),
             (self._share[1:][is_unsorted], "is not a sorted list of distinct sections"),

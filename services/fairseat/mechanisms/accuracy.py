@@ -12,6 +12,10 @@ CLOSE_ENOUGH = 1e-3
 _Amount = Annotated[float, Field(ge=0, le=1e12)]
 
 
+def has_converged(regret: float, unsold: float, priced_seats: float) -> bool:
+    return regret <= CLOSE_ENOUGH and unsold <= CLOSE_ENOUGH * priced_seats
+
+
 class Sampling(Model):
     """The orders of students that ARSD's odds are the mean of."""
 

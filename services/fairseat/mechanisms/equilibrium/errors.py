@@ -8,9 +8,9 @@ import numpy as np
 from fairseat.market.errors import RoundError, quoted
 from fairseat.market.kernel import Flags, Floats
 from fairseat.market.market import Market
-from fairseat.mechanisms.accuracy import CLOSE_ENOUGH, Equilibrium
+from fairseat.mechanisms.accuracy import Equilibrium, has_converged
 from fairseat.mechanisms.envy import measure
-from fairseat.mechanisms.equilibrium.shop import Shop
+from fairseat.mechanisms.equilibrium.shop import Shop, affordable
 from fairseat.mechanisms.odds import Odds
 from fairseat.mechanisms.opt.problem import Problem, problem_of
 
@@ -45,7 +45,7 @@ def equilibrium_at(
     for place, tier in enumerate(tiers):
         shop, asked = shop_of(problem, tier, sold, (price > 0) & (payer < place)), price * (payer == place)
         members = np.flatnonzero(np.isin(values.type_of, shop.buyers))
-        charged = np.where(shop.problem.seats > 0, asked, math.inf).tolist()
+        charged = np.where(shop.seats > 0, asked, math.inf).tolist()
         for n in members.tolist():
             spent = 0.0
             for bundle, chance in lotteries[market.students[n].id].items():
@@ -54,7 +54,7 @@ def equilibrium_at(
                     spent += chance * charged[section]
             if spent > 1 + _OVERSPENT:
                 raise RoundError("a student's odds cost more than their budget, or hold what is sold out")
-        could = shop.affordable(asked)[np.searchsorted(shop.buyers, values.type_of[members])]
+        could = affordable(shop, asked)[np.searchsorted(shop.buyers, values.type_of[members])]
         regret = max(regret, float((could - standing.share[members]).max()))
     unsold = math.fsum(np.abs(problem.seats - sold)[price > 0].tolist())
     return Equilibrium(
@@ -62,6 +62,6 @@ def equilibrium_at(
         clearing_error=unsold,
         regret=regret,
         envy=standing.envy.max(initial=0),
-        converged=regret <= CLOSE_ENOUGH and unsold <= CLOSE_ENOUGH * float(problem.seats[price > 0].sum()),
+        converged=has_converged(regret, unsold, float(problem.seats[price > 0].sum())),
         payers=dict(payers),
     )

@@ -14,7 +14,7 @@ from fairseat.market import limits
 from fairseat.market.kernel import Floats
 from fairseat.market.tables import starts
 from fairseat.mechanisms.equilibrium.demand import THRIFT, Demand, Menu, demand_at, eliminate, response
-from fairseat.mechanisms.equilibrium.shop import Shop
+from fairseat.mechanisms.equilibrium.shop import Seller
 
 _BLURS = tuple(0.05 / 2**n for n in range(13))
 _STEPS, _LAST_STEPS, _TRIES = 60, 400, 6
@@ -37,14 +37,13 @@ class Point(NamedTuple):
 
 
 class Path:
-    def __init__(self, shop: Shop, time_left: Callable[[], float]) -> None:
+    def __init__(self, shop: Seller, time_left: Callable[[], float]) -> None:
         self._shop, self._time_left, self._damping = shop, time_left, 1.0
-        self._seats = shop.problem.seats
+        self._seats = shop.seats
         self._scale = np.sqrt(np.maximum(self._seats, 1.0))
-        values, buyers = shop.problem.values, len(shop.buyers)
-        students = values.count[shop.buyers].astype(np.float64)
-        menu = Menu(np.arange(buyers + 1), np.full((buyers, values.k), -1), np.zeros(buyers), students)
-        price = np.where(self._seats > 0, 0.5 / values.k, 0.0)
+        buyers, students = len(shop.students), shop.students.astype(np.float64)
+        menu = Menu(np.arange(buyers + 1), np.full((buyers, shop.width), -1), np.zeros(buyers), students)
+        price = np.where(self._seats > 0, 0.5 / shop.width, 0.0)
         self._at = _point(_BLURS[0], price, menu, np.full(buyers, 0.5))
 
     def follow(self) -> Point | None:

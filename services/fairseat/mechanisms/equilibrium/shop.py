@@ -1,6 +1,6 @@
 """What some types of student would buy at given prices, by the search that OPT uses."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -24,14 +24,43 @@ class Picks(NamedTuple):
     """No timetable has more surplus."""
 
 
+class Seller(Protocol):
+    """All that the search for prices knows of a market."""
+
+    @property
+    def seats(self) -> Floats: ...
+
+    @property
+    def students(self) -> Ints:
+        """By buyer."""
+
+    @property
+    def width(self) -> int:
+        """No timetable has more seats."""
+
+    def best(self, price: Floats, rate: Floats, beat: Floats, steps: int | Ints = ...) -> Picks:
+        """Each buyer's timetable with the most surplus, share - rate * cost, if that is above `beat`."""
+
+
 class Shop(NamedTuple):
     problem: Problem
     """Its seats are those on sale."""
     buyers: Ints
     """Their types."""
 
+    @property
+    def seats(self) -> Floats:
+        return self.problem.seats
+
+    @property
+    def students(self) -> Ints:
+        return self.problem.values.count[self.buyers]
+
+    @property
+    def width(self) -> int:
+        return self.problem.values.k
+
     def best(self, price: Floats, rate: Floats, beat: Floats, steps: int | Ints = STEPS) -> Picks:
-        """Each buyer's timetable with the most surplus, share - rate * cost, if that is above `beat`."""
         count, none = self.problem.values.count, np.zeros(0, np.int64)
         weight, least, allowed = np.zeros(len(count)), np.zeros(len(count)), np.zeros_like(count)
         scale = count[self.buyers] / rate
@@ -43,26 +72,27 @@ class Shop(NamedTuple):
         value = np.where(sections[:, 0] >= 0, offers.profit[self.buyers] / scale + rate * cost, 0.0)
         return Picks(sections, value, cost, offers.at_most[self.buyers] / scale)
 
-    def affordable(self, price: Floats) -> Floats:
-        """For each buyer, a share that no lottery with an expected cost of at most 1 exceeds.
 
-        At any rate, the rate plus the most surplus is such a bound. The least is at the slope between two
-        timetables, one within the budget and one beyond it, so these two are improved in turn.
-        """
-        zeros = np.zeros(len(self.buyers))
-        dear = self.best(price, zeros + _LEAST_RATE, zeros)
-        bound, is_open = dear.at_most + _LEAST_RATE, dear.cost > 1
-        cheap_value, cheap_cost = zeros.copy(), zeros.copy()
-        for _ in range(_ROUNDS):
-            if not is_open.any():
-                break
-            slope = (dear.value - cheap_value) / np.where(is_open, dear.cost - cheap_cost, 1.0)
-            rate = np.maximum(slope, _LEAST_RATE)
-            beat = np.maximum(cheap_value - rate * cheap_cost, 0.0) + _EXACT
-            found = self.best(price, rate, beat, STEPS * is_open)
-            bound = np.where(is_open, np.minimum(bound, rate + found.at_most), bound)
-            is_open &= found.sections[:, 0] >= 0
-            over, within = is_open & (found.cost > 1), is_open & (found.cost <= 1)
-            dear.value[over], dear.cost[over] = found.value[over], found.cost[over]
-            cheap_value[within], cheap_cost[within] = found.value[within], found.cost[within]
-        return bound
+def affordable(seller: Seller, price: Floats) -> Floats:
+    """For each buyer, a share that no lottery with an expected cost of at most 1 exceeds.
+
+    At any rate, the rate plus the most surplus is such a bound. The least is at the slope between two
+    timetables, one within the budget and one beyond it, so these two are improved in turn.
+    """
+    zeros = np.zeros(len(seller.students))
+    dear = seller.best(price, zeros + _LEAST_RATE, zeros)
+    bound, is_open = dear.at_most + _LEAST_RATE, dear.cost > 1
+    cheap_value, cheap_cost = zeros.copy(), zeros.copy()
+    for _ in range(_ROUNDS):
+        if not is_open.any():
+            break
+        slope = (dear.value - cheap_value) / np.where(is_open, dear.cost - cheap_cost, 1.0)
+        rate = np.maximum(slope, _LEAST_RATE)
+        beat = np.maximum(cheap_value - rate * cheap_cost, 0.0) + _EXACT
+        found = seller.best(price, rate, beat, STEPS * is_open)
+        bound = np.where(is_open, np.minimum(bound, rate + found.at_most), bound)
+        is_open &= found.sections[:, 0] >= 0
+        over, within = is_open & (found.cost > 1), is_open & (found.cost <= 1)
+        dear.value[over], dear.cost[over] = found.value[over], found.cost[over]
+        cheap_value[within], cheap_cost[within] = found.value[within], found.cost[within]
+    return bound

@@ -85,6 +85,21 @@ def optimum(model: Any, parameters: Any, start: Any) -> Any:
     return result.termination.reason == result_pb2.TERMINATION_REASON_OPTIMAL and result.solutions[0]
 
 
+def maximum(objective: Floats, matrix: Matrix, earlier: Any = None) -> Any:
+    """As `optimum`, over variables from 0 up. `earlier` is the solution before the last rows were added."""
+    model, size = model_of(objective, objective + np.inf, matrix), len(objective) + len(matrix.limit)
+    if earlier:
+        start = model_parameters_pb2.ModelSolveParametersProto(initial_basis=earlier.basis)
+        rows = start.initial_basis.constraint_status
+        rows.values.extend([_BASIC] * (len(matrix.limit) - len(rows.ids)))
+        rows.ids.extend(range(len(rows.ids), len(matrix.limit)))
+        if solution := optimum(model, _parameters("dual", np.inf, size), start):
+            return solution
+    return optimum(
+        model, _parameters("afresh", np.inf, size), model_parameters_pb2.ModelSolveParametersProto()
+    )
+
+
 def _model(core: Core, fined: Ints, fines: Floats) -> Any:
     """After the core's variables comes one for each fined row: how far it goes over."""
     row, column, entry, limit = core.matrix
