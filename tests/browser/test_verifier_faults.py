@@ -70,6 +70,11 @@ def amended(number, **fields):
     return forge
 
 
+def held_twice(r):
+    r["odds"]["lotteries"][holder(r, "a")] = {"": 1}
+    return {holder(r, "a"): ["a"], holder(r, "b"): ["a"]}
+
+
 def odds_of_a(lottery):
     return lambda r: r["odds"]["lotteries"].update({holder(r, "a"): lottery})
 
@@ -106,6 +111,7 @@ FORGERIES = {
     "no such section": ("feasible", odds_of_a({"z": 1})),
     "a section twice": ("feasible", odds_of_a({"a+a": 0.5, "": 0.5})),
     "a pin outside the odds": ("feasible", lambda r: r["odds"].update(pinned={holder(r, "b"): "a"})),
+    "more held than there are": ("feasible", lambda r: r.update(held=held_twice(r))),
     "another's seat held": ("feasible", lambda r: r.update(held={holder(r, "b"): ["a"]})),
 }
 

@@ -24,10 +24,11 @@ def names(checks):
 
 def assert_agrees(verifier, record):
     """Between them, the checks that it passes and those that it leaves are all of `fairseat verify`'s."""
+    in_part = ["input", "entropy"] if record["entropy"]["source"] == "drand" else ["input"]
     result, python = verifier.verify(record), verify(json.dumps(record))
     assert (result["verdict"], result.get("cause")) == ("passed", None)
     assert names(result["passed"]) == ["format", *(check.name for check in python.passed)]
-    assert names(result["left"]) == ["entropy"] * (record["entropy"]["source"] == "drand") + [*python.skipped]
+    assert names(result["left"]) == [*in_part, *python.skipped]
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "tests/stored").glob("*/*.json")), ids=lambda path: path.stem)

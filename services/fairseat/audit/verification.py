@@ -148,7 +148,9 @@ class _PublicChecks:
     def split(self) -> Split:
         held, known = self.record.held, {section.id for section in self.record.sections}
         _require(known.issuperset(set().union(*held.values())), "a seat is held in no section of the round")
-        return Split(Seating(self.record.sections, self.odds.pinned), held)
+        split = Split(Seating(self.record.sections, self.odds.pinned), held)
+        _require(all(part.capacity >= 0 for part in split.sections), "more seats are held than a section has")
+        return split
 
     def input(self) -> str:
         record = self.record

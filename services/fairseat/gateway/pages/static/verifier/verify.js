@@ -135,7 +135,8 @@ const CHECKS = {
 function leftOut(record) {
   const moved = counted(sizeOf(record.moved), "student");
   const all = [
-    ["entropy", record.entropy.source === "drand", "That drand signed the beacon. public.json is enough for this."],
+    ["input", true, "That the catalogue keeps fairseat’s rules, as for cross-listed sections. public.json is enough."],
+    ["entropy", record.entropy.source === "drand", "That drand signed the beacon. public.json is enough."],
     ["entries", true, "That every student’s preferences are the sealed ones."],
     ["timetables", true, "That each student can attend every timetable in their odds."],
     ["floor", record.terms.floor, "That every timetable in the odds keeps the floor."],
