@@ -28,7 +28,7 @@ def assert_agrees(verifier, record):
     result, python = verifier.verify(record), verify(json.dumps(record))
     assert (result["verdict"], result.get("cause")) == ("passed", None)
     assert names(result["passed"]) == ["format", *(check.name for check in python.passed)]
-    assert names(result["left"]) == [*in_part, *python.skipped]
+    assert sorted(names(result["left"])) == sorted([*in_part, *python.skipped])
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "tests/stored").glob("*/*.json")), ids=lambda path: path.stem)

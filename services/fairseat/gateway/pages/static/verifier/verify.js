@@ -144,6 +144,7 @@ function leftOut(record) {
     ["mechanism", true, "That the odds are those of the promised mechanism."],
     ["held", record.held, "That nobody is worse off than with the seats that they held."],
     ["policy", true, `That the right students were moved after the draw. The record has ${moved} moved.`],
+    ["equilibrium", record.odds.equilibrium, "That the seats are as near to an equilibrium as the report says."],
     ["wait-lists", record.draw_version > 1, "That the wait-lists are in the order that the seed gives."],
   ];
   return all.filter(([, applies]) => applies).map(([name, , text]) => ({ name, text }));
