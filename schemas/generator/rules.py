@@ -63,7 +63,7 @@ RULES: Mapping[str, Callable[[Schema], None]] = {
     "_is_coherent": _is_coherent,
     "_ends_after_it_starts": _in_words("It must end after it starts."),
     "_room_holds_the_seats": _in_words("`room_limit` must not be less than `capacity`."),
-    "_as_a_set": _in_words("Order and repeats do not matter."),
+    "as_a_set": _in_words("Order and repeats do not matter."),
     "_as_a_week": _in_words("Order and repeats do not matter."),
     "_one_for_each_attribute": _in_words("No attribute may be listed twice."),
     "_one_for_each_section": _in_words("No section may be listed twice."),
@@ -71,5 +71,10 @@ RULES: Mapping[str, Callable[[Schema], None]] = {
     "_two_sections_each": _in_words("No pair may be listed twice, in either order."),
     "_credits_leave_room": _in_words("`min_credits` must not be more than `max_credits`."),
     "_restricted_in_one_way": _in_words("It cannot have both `open_to` and `by_permission`."),
+    "in_order": _in_words("Order and repeats do not matter."),
+    "_limits_make_sense": _in_words(
+        "It needs `min`, `max` or both, in that order of size, and `attribute` and `value` together or not "
+        "at all. A hard quota has whole numbers and no `weight`."
+    ),
     "_one_spelling_per_bundle": _in_words("No bundle may be listed twice, in any order of its sections."),
 }

@@ -20,6 +20,7 @@ from fairseat.lottery.explicit.verdict import Decomposition
 from fairseat.market.errors import InputError, RoundError
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity, Meeting, Preferences, Section, Student
+from fairseat.market.quotas import Quota
 from fairseat.mechanisms.arsd import arsd
 from fairseat.mechanisms.equilibrium import bceei, pseudo_market
 from fairseat.mechanisms.nps import nps
@@ -37,6 +38,7 @@ __all__ = [
     "Meeting",
     "Odds",
     "Preferences",
+    "Quota",
     "RoundError",
     "Section",
     "Student",

@@ -90,7 +90,7 @@ def test_an_id_with_a_point_is_the_id_that_the_listings_have(tmp_path):
 
 
 def test_an_id_keeps_its_point_beside_others_that_need_theirs(tmp_path):
-    sections, _ = read_setup(put(tmp_path, {"courses.csv": "Section,Seats\n6.0,1\n6.1,1\n"}))
+    sections, *_ = read_setup(put(tmp_path, {"courses.csv": "Section,Seats\n6.0,1\n6.1,1\n"}))
     assert [section.id for section in sections] == ["6.0", "6.1"]
 
 

@@ -40,14 +40,14 @@ def test_columns_and_files_that_change_nothing_are_accepted(tmp_path):
         students="student,priority,height\n001,1,180\ns2,1.0,\n",
         quotas="section,attribute,value\n",
     )
-    assert read_setup(tmp_path) == (
+    assert read_setup(tmp_path)[:2] == (
         (Section(id="007", capacity=1),),
         (Student(id="001", attributes={"height": "180"}), Student(id="s2")),
     )
 
 
 def test_a_setup_has_no_preferences_and_no_default_limit(tmp_path):
-    sections, roster = read_setup(save(tmp_path, ratings="broken", choices=None))
+    sections, roster, _ = read_setup(save(tmp_path, ratings="broken", choices=None))
     assert sections == MARKET.sections
     assert [(s.max_courses, s.preferences) for s in roster] == [(n, None) for n in (2, None, None, 2, None)]
 

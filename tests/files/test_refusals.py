@@ -89,7 +89,7 @@ def test_one_bad_row_gives_one_message_with_its_file_row_and_cause(tmp_path, kin
         ("students", "001\ns2\nstudent\ns3\ns4\n", "above the header in row 3"),
         ("ratings", "001,007,3\n", "there is no header"),
         ("ratings", "001,007,3\nstudent,section,rating\n001,FR201,1\n", "above the header in row 2"),
-        ("quotas", "section,attribute,value,max\n007,major,History,1\n", "not supported in this version"),
+        ("quotas", "section,attribute,value,max\n007,mayor,History,1\n", "no attribute"),
     ],
     ids=lambda value: repr(value)[:16],
 )

@@ -20,6 +20,7 @@ from fairseat.market.market import Market
 from fairseat.market.model import Bundle, Capacity
 from fairseat.mechanisms.envy import measure
 from fairseat.mechanisms.odds import Odds
+from fairseat.mechanisms.quota_terms import QuotasRefusedError, check_terms
 from fairseat.mechanisms.serial import random_orders, serial_dictatorship
 
 BASELINE = "Serial dictatorship"
@@ -67,6 +68,8 @@ class Result(NamedTuple):
 class Failure(NamedTuple):
     name: str
     reason: str
+    is_refusal: bool = False
+    """The mechanism is not one that can keep the market's quotas."""
 
 
 def compared(market: Market, settings: Settings, show: Show = lambda _: None) -> Iterator[Result | Failure]:
@@ -74,6 +77,7 @@ def compared(market: Market, settings: Settings, show: Show = lambda _: None) ->
 
     A new member of `Mechanism` gets its row with no change here.
     """
+    check_terms(market.quotas, Mechanism.AUTO, settings.capacity)
     entrants = {m.upper(): partial(_mechanism, m, 0.0) for m in Mechanism if m != Mechanism.AUTO}
     if settings.floor:
         entrants[f"OPT, floor {floor_text(settings.floor)}"] = partial(
@@ -84,7 +88,7 @@ def compared(market: Market, settings: Settings, show: Show = lambda _: None) ->
         try:
             yield run(name, market, settings, show)
         except (InputError, RoundError) as error:
-            yield Failure(name, str(error))
+            yield Failure(name, str(error), isinstance(error, QuotasRefusedError))
         except Exception as error:  # Such as running out of memory, which another mechanism may not do.
             yield Failure(name, f"{type(error).__name__}: {error}".removesuffix(": "))
 
@@ -92,6 +96,7 @@ def compared(market: Market, settings: Settings, show: Show = lambda _: None) ->
 def _mechanism(
     mechanism: Mechanism, floor: Floor, name: str, market: Market, settings: Settings, show: Show
 ) -> Result:
+    check_terms(market.quotas, mechanism, settings.capacity, floor=floor)
     show(f"{name}: loading the solver. The first run compiles it, for a minute or two.")
     warm_up(mechanism)
     _ = market.valuations  # All rows share these, so none should pay for them.
@@ -182,5 +187,7 @@ def _caveats(odds: Odds, asked: Floor, below: Sequence[int]) -> Iterator[str]:
         yield f"Its odds are {sampling_text(odds.sampling)}."
     if odds.equilibrium is not None:
         yield f"Its {equilibrium_text(odds.equilibrium)}."
+    if odds.within_groups:
+        yield "Its envy before the draw counts only within a group of students whom the quotas count alike."
     if odds.cut_short:
         yield f"The search for a best timetable was cut short for {len(odds.cut_short):,} of the students."

@@ -14,6 +14,7 @@ from fairseat.market.catalogue import Catalogue, IndexedCatalogue
 from fairseat.market.eligibility import screened, unrestricted
 from fairseat.market.holdings import Held
 from fairseat.market.model import Pin, Section, Student
+from fairseat.market.quotas import Asked
 
 _PSEUDONYM_DIGITS = 32
 
@@ -38,8 +39,12 @@ def pseudonym_of(round_id: str, student: str, salt: str) -> str:
     return digest("pseudonym", {"round": round_id, "student": student, "salt": salt})[:_PSEUDONYM_DIGITS]
 
 
-def entry_of(student: Student, identity: Identity, catalogue: Catalogue) -> Student:
-    return screened(catalogue, student).model_copy(update={"id": identity.pseudonym})
+def entry_of(
+    student: Student, identity: Identity, catalogue: Catalogue, asked: Asked | None = None
+) -> Student:
+    """Of the student's attributes, it holds only what quotas have `asked`."""
+    told = asked.of(student.attributes) if asked else {}
+    return screened(catalogue, student).model_copy(update={"id": identity.pseudonym, "attributes": told})
 
 
 def commitment_to(entry: Student, blind: str) -> str:
@@ -100,10 +105,11 @@ class Sealed:
 def seal(terms: Terms, sections: Iterable[Section], students: Iterable[Student], key: str) -> Sealed:
     pairs = sorted(((identity_of(key, terms.round, s.id), s) for s in students), key=lambda pair: pair[0])
     catalogue = IndexedCatalogue({section.id: section for section in sections})
+    asked = Asked(terms.quotas)
     return Sealed(
         terms,
         tuple(unrestricted(catalogue[name]) for name in sorted(catalogue)),
-        tuple(entry_of(student, identity, catalogue) for identity, student in pairs),
+        tuple(entry_of(student, identity, catalogue, asked) for identity, student in pairs),
         {identity.pseudonym: identity.blind for identity, _ in pairs},
         {identity.pseudonym: student.id for identity, student in pairs},
         {identity.pseudonym: identity.salt for identity, _ in pairs},

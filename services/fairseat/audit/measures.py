@@ -6,6 +6,7 @@ from fairseat.audit import promises
 from fairseat.audit.listed import how_it_was_picked
 from fairseat.audit.outcome import Expectation, Solution
 from fairseat.audit.plain_lottery import ROUNDING, by_tenth, plain_lottery
+from fairseat.audit.quotas import how_quotas_did
 from fairseat.audit.record import Record
 from fairseat.audit.report import (
     Envy,
@@ -46,7 +47,9 @@ def report_on(
     record: Record,
     draw_seconds: float,
 ) -> Report:
-    before = solution.expectation or expectation_of(market, measure(market, odds.lotteries))
+    before = solution.expectation or expectation_of(
+        market, measure(market, odds.lotteries, apart=odds.within_groups)
+    )
     after = measure(market, {student: {bundle: 1.0} for student, bundle in allocation.timetables.items()})
     wanting = market.valuations.wants_any[market.valuations.type_of]
     is_silent = np.array([student.preferences is None for student in market.students], np.bool_)
@@ -102,6 +105,7 @@ def report_on(
         below_min_size=tuple(row.section for row in sections if row.too_small),
         tiers=how_tiers_did(market, odds, after.share, solution.proof),
         listed=how_it_was_picked(market, record),
+        quotas=how_quotas_did(market, odds, allocation),
         timings={"solve": solution.seconds, "draw": draw_seconds},
         sections=sections,
     )

@@ -47,6 +47,7 @@ def mechanism_finding(
         return _prices(market, odds, odds.equilibrium)
     again = (nps if odds.mechanism == "nps" else arsd)(market, capacity=capacity)
     require(again.lotteries == odds.lotteries, f"{name} gives other odds")
+    require(again.within_groups == odds.within_groups, f"{name} leaves other envy between groups")
     require(again.cut_short == private.cut_short, f"{name} cuts other searches short")
     if odds.sampling is None or again.sampling is None:
         return f"running {name} again gives the same odds"

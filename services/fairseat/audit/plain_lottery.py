@@ -6,6 +6,7 @@ from fairseat.audit.report import PlainLottery
 from fairseat.lottery.floor import worths
 from fairseat.market.kernel import Floats
 from fairseat.market.market import Market
+from fairseat.mechanisms.quota_terms import first_minimum
 from fairseat.mechanisms.serial import random_orders, serial_dictatorship
 
 ROUNDING = 1e-9
@@ -21,10 +22,10 @@ def by_tenth(shares: Floats) -> Floats:
 
 
 def plain_lottery(market: Market, seed: bytes) -> PlainLottery | None:
-    """None if nobody wants a timetable."""
+    """None if nobody wants a timetable, or if a quota has a minimum, which such a lottery cannot keep."""
     values, is_pinned = market.valuations, np.array([bool(s.pins) for s in market.students], np.bool_)
     wanting, students = values.wants_any[values.type_of], len(values.type_of)
-    if not wanting.any():
+    if not wanting.any() or first_minimum(market.quotas):
         return None
     orders = min(max(_TURNS // students, _FEWEST_ORDERS), _MOST_ORDERS)
     held = serial_dictatorship(values, random_orders(seed, students, orders))[:, wanting]

@@ -155,9 +155,10 @@ def _named_by(student: Student) -> set[str]:
 def _bounds(market: Market, base: _Solved) -> dict[str, float]:
     """The certificate still holds with one more seat, and its bound then rises by that seat's price.
 
-    That is not so for tiers, each of whose certificates rests on the odds of those before it.
+    That is not so for tiers, each of whose certificates rests on the odds of those before it. Nor is it for
+    quotas, under which one more seat can change whose envy counts.
     """
-    if (proof := base.odds.certificate) is None or proof.tiers or not base.is_exact:
+    if (proof := base.odds.certificate) is None or proof.tiers or market.quotas or not base.is_exact:
         return {}
     slack = max(proof.bound - proof.share, 0.0)
     return {
@@ -213,7 +214,7 @@ def _with_one_more_seat(market: Market, section: str) -> Market:
         else s
         for s in market.sections
     )
-    return Market(sections=sections, students=market.students)
+    return Market(sections=sections, students=market.students, quotas=market.quotas)
 
 
 def _rounded(number: float | None) -> float | None:

@@ -21,6 +21,17 @@ VERSION = 1
 NotNegative = Annotated[float, Field(ge=0)]
 
 
+class Counted(Model):
+    """Whom the quotas of the terms count, and all else that the draw needs to know of the entries."""
+
+    cohort: tuple[Annotated[int, Field(ge=0)], ...]
+    """For each quota, its place in `cohorts`."""
+    cohorts: tuple[dict[str, Annotated[float, Field(gt=0, le=1)]], ...]
+    """What a seat of each pseudonym counts. For a weighted quota it is left empty under Operation X."""
+    regroups: bool
+    """Whether everyone's sections can be drawn one by one, as Operation X does."""
+
+
 class PublishedOdds(Model):
     mechanism: MechanismName
     reserved: Annotated[int, Field(ge=0, le=1000)]
@@ -37,9 +48,14 @@ class PublishedOdds(Model):
     equilibrium: Equilibrium | None = None
     listed: TicketList | None = None
     """In a listed round: the allocations of which the seed picks one."""
+    quotas: Counted | None = None
+    within_groups: bool = False
+    """Whether they are envy-free only among the students whom every quota counts alike."""
 
     @classmethod
-    def of(cls, odds: Odds, retried_floor: Floor | None = None) -> "PublishedOdds":
+    def of(
+        cls, odds: Odds, retried_floor: Floor | None = None, quotas: Counted | None = None
+    ) -> "PublishedOdds":
         spelled = {
             s: {bundle_text(b): p for b, p in lottery.items()} for s, lottery in odds.lotteries.items()
         }
@@ -52,6 +68,8 @@ class PublishedOdds(Model):
             pinned={student: bundle_text(bundle) for student, bundle in odds.pinned.items()},
             sampling=odds.sampling,
             equilibrium=odds.equilibrium,
+            quotas=quotas,
+            within_groups=odds.within_groups,
         )
 
     def odds(self) -> Odds:
@@ -68,6 +86,7 @@ class PublishedOdds(Model):
             pinned=pinned,
             sampling=self.sampling,
             equilibrium=self.equilibrium,
+            within_groups=self.within_groups,
         )
 
     def digest(self) -> str:
@@ -82,6 +101,8 @@ class Duals(Model):
     """Envier, envied and multiplier."""
     bound: float
     share: float
+    quotas: tuple[NotNegative, ...] = ()
+    """The price of each quota's maximum, and then of each minimum that pinned seats do not meet."""
 
 
 class Proof(Duals):

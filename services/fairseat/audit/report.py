@@ -7,6 +7,7 @@ from pydantic import Field
 from fairseat.audit.amendments import Change
 from fairseat.audit.terms import Floor, RoundId
 from fairseat.market.model import Capacity, Model
+from fairseat.market.quotas import Quota
 from fairseat.mechanisms.accuracy import Competitive, Equilibrium, Sampling
 from fairseat.mechanisms.odds import MechanismName
 
@@ -103,6 +104,51 @@ class Tier(Model):
     students_with_nothing: int
     gap: float | None = None
     """Under OPT, the most that their weighted share can be below the best that the earlier tiers leave."""
+
+
+class QuotaKept(Model):
+    """What a quota counted. Pinned seats are in every figure."""
+
+    quota: Quota
+    expected: float
+    """In the odds."""
+    lowest: float
+    """Whatever the seed, the draw gives from this to `highest`."""
+    highest: float
+    chance_above: float | None = None
+    """For a soft quota under Operation X: at most this chance of a draw 10% or more above `expected`."""
+    chance_below: float | None = None
+    drawn: float
+    seated: float
+    """After the capacity policy."""
+    kept: bool
+    """Whether `seated` is within the limits. It always is for a hard quota."""
+
+
+class QuotaReport(Model):
+    groups: int
+    """Of students whom every quota counts alike."""
+    within_groups: bool
+    """Whether the odds are envy-free only within each group. Other envy in the odds is then not counted."""
+    envy_between_groups: float
+    draw: Literal["operation-x", "walk"]
+    regrouped: bool
+    """Whether the draw kept each student's chance of each section, rather than of each timetable."""
+    crossing: tuple[str, ...] = ()
+    """Hard rules that form no bihierarchy, if that is why the draw was the walk."""
+    rows: tuple[QuotaKept, ...]
+
+    @property
+    def missed(self) -> list[QuotaKept]:
+        return [row for row in self.rows if not row.kept]
+
+    @property
+    def has_soft(self) -> bool:
+        return not all(row.quota.is_hard for row in self.rows)
+
+    @property
+    def has_chances(self) -> bool:
+        return any(row.chance_above is not None for row in self.rows)
 
 
 class FollowedUp(Model):
@@ -203,6 +249,7 @@ class Report(Model):
     """The sections that ended with fewer students than their `min_size`."""
     tiers: tuple[Tier, ...] = ()
     """In the order served, if students differ in priority. Envy of an earlier tier is then not counted."""
+    quotas: QuotaReport | None = None
     follow_up: FollowedUp | None = None
     listed: ListedDraw | None = None
     reading: dict[str, int] = Field(default_factory=dict)

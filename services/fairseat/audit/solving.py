@@ -17,13 +17,17 @@ from fairseat.mechanisms.equilibrium.solve import priced_odds
 from fairseat.mechanisms.nps import nps
 from fairseat.mechanisms.odds import ENVY_FREE, Certificate, MechanismName, Odds
 from fairseat.mechanisms.opt import Progress, opt
+from fairseat.mechanisms.quota_terms import first_minimum
 
 
 def chosen(mechanism: Mechanism, market: Market) -> MechanismName:
-    """`auto` is OPT when everyone who gave preferences gave values, since OPT adds values up."""
+    """`auto` is OPT when everyone who gave preferences gave values, since OPT adds values up.
+
+    It is also OPT if a quota has a minimum, which no other mechanism keeps.
+    """
     if mechanism == Mechanism.AUTO:
         languages = {s.preferences.language for s in market.students if s.preferences is not None}
-        return "opt" if languages <= {"ratings", "bids"} else "nps"
+        return "opt" if languages <= {"ratings", "bids"} or first_minimum(market.quotas) else "nps"
     return cast(MechanismName, Mechanism(mechanism).value)
 
 
@@ -69,7 +73,7 @@ def solve_and_measure(
         odds.floor and promises.broken_floor(promises.Listed(market, odds.lotteries), odds.floor)
     ):
         raise RoundError("The odds failed their own check: they do not keep the floor.")
-    standing = measure(market, odds.lotteries)
+    standing = measure(market, odds.lotteries, apart=odds.within_groups)
     if name in ENVY_FREE and promises.envy(market, standing, odds.cut_short):
         raise RoundError("The odds failed their own check: they are not envy-free.")
     return odds, standing
@@ -82,7 +86,9 @@ def proof_of(market: Market, certificate: Certificate) -> Proof:
 
     def named(part: Certificate) -> Duals:
         envies = tuple((first[envier], first[envied], weight) for envier, envied, weight in part.envies)
-        return Duals(prices=dict(part.prices), envies=envies, bound=part.bound, share=part.share)
+        return Duals(
+            prices=dict(part.prices), envies=envies, bound=part.bound, share=part.share, quotas=part.quotas
+        )
 
     return Proof(**dict(named(certificate)), tiers=tuple(map(named, certificate.tiers)))
 
@@ -95,6 +101,6 @@ def certificate_of(market: Market, proof: Proof) -> Certificate:
             if name not in kinds:
                 raise InputError(f"the proof names {quoted(name)}, who is not in the round")
         envies = tuple((kinds[envier], kinds[envied], weight) for envier, envied, weight in part.envies)
-        return Certificate(part.prices, envies, part.bound, part.share)
+        return Certificate(part.prices, envies, part.bound, part.share, quotas=part.quotas)
 
     return replace(numbered(proof), tiers=tuple(map(numbered, proof.tiers)))

@@ -12,6 +12,7 @@ from fairseat.audit.held import with_follow_up, worse_off
 from fairseat.audit.listed import picked, with_list
 from fairseat.audit.measures import expectation_of, report_on
 from fairseat.audit.outcome import Outcome, Solution
+from fairseat.audit.quotas import broken_hard_quota, counted_in
 from fairseat.audit.reasons import causes_of
 from fairseat.audit.record import Private, PublishedOdds, Record
 from fairseat.audit.seeds import Entropy, Secret, commit_to, entropy_fault, seed_of
@@ -31,7 +32,7 @@ from fairseat.mechanisms.opt import FloorError, Progress
 
 
 def market_of(sealed: Sealed) -> Market:
-    return with_holdings(sealed.sections, sealed.entries, sealed.held)
+    return with_holdings(sealed.sections, sealed.entries, sealed.held, sealed.terms.quotas)
 
 
 def find_odds(
@@ -71,7 +72,7 @@ def _solution(
     if follow_up:
         odds = follow_up.whole(odds)
         standing = standing._replace(share=measure(market, odds.lotteries).share)
-    published = PublishedOdds.of(odds, None if floor == terms.floor else floor)
+    published = PublishedOdds.of(odds, None if floor == terms.floor else floor, counted_in(market, odds))
     if terms.listed:
         published = with_list(published, market.sections, held, terms.capacity, time_limit)
     seconds = time.perf_counter() - started
@@ -101,6 +102,8 @@ def draw_seats(
     seconds = time.perf_counter() - started
     timetables = allocation.timetables
     if fault := promises.overfill(market.sections, odds, timetables, terms.capacity):
+        raise RoundError(f"The draw failed its own check: {fault}.")
+    if fault := broken_hard_quota(market.counts, timetables):
         raise RoundError(f"The draw failed its own check: {fault}.")
     if promises.impossible_timetable(promises.Listed(market, {s: [b] for s, b in timetables.items()})):
         raise RoundError("The draw failed its own check: a student cannot attend their timetable.")
@@ -172,6 +175,7 @@ def allocate(
         seed=commit_to(secret),
         floor=floor,
         listed=listed,
+        quotas=market.quotas,
     )
     # A key that follows from the market makes a run repeatable, and only its holder can work it out.
     sealed = seal(terms, market.sections, market.students, key=digest("key", plain(market)))

@@ -8,6 +8,7 @@ from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapV
 from fairseat.audit.digests import Digest
 from fairseat.market.errors import InputError
 from fairseat.market.model import Capacity, Model, Text
+from fairseat.market.quotas import Quotas
 
 ROUND_ID = "^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
 RoundId = Annotated[str, Field(pattern=ROUND_ID)]
@@ -83,6 +84,7 @@ class Terms(Model):
     """The least share of their best timetable that any student may draw. `max` is the highest possible."""
     listed: bool = False
     """Whether the odds come with a list of allocations, of which the seed picks one."""
+    quotas: Quotas = ()
 
     @model_validator(mode="after")
     def _floor_has_opt(self) -> Self:

@@ -17,7 +17,7 @@ from fairseat.mechanisms.opt import proven_tiers
 
 def tiers_bound(market: Market, odds: Odds, stated: Certificate) -> float:
     """The mean of the tiers' bounds. Raises RoundError unless what is stated of each tier holds."""
-    if stated.prices or stated.envies:
+    if stated.prices or stated.envies or stated.quotas:
         raise RoundError("the certificate has dual values outside its tiers")
     proven = proven_tiers(market, odds, stated)
     for place, (said, found) in enumerate(zip(stated.tiers, proven.tiers, strict=True), 1):

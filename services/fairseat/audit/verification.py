@@ -1,20 +1,22 @@
 """Checks a record from first principles, and names the first check that fails."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 from pydantic import ValidationError
 
 from fairseat.audit import promises
 from fairseat.audit.amendments import amendment_fault, removed_by
 from fairseat.audit.entries import commitment_to, input_digest
+from fairseat.audit.findings import Check, Verification, VerificationError
 from fairseat.audit.floors import floor_fault, what_the_floor_proves
 from fairseat.audit.held import worse_off
 from fairseat.audit.listed import list_finding, picked
 from fairseat.audit.mechanism_checks import check_statements, competitive_finding, mechanism_finding
 from fairseat.audit.mechanism_checks import require as _require
+from fairseat.audit.quotas import APART, PublicQuotas, broken_hard_quota, quotas_finding
 from fairseat.audit.record import VERSION, Private, Record, document_digest
 from fairseat.audit.seeds import Secret, entropy_fault, seed_of, what_it_proves
 from fairseat.audit.solving import chosen
@@ -32,32 +34,7 @@ from fairseat.market.seating import Seating
 from fairseat.mechanisms.envy import Standing, measure
 from fairseat.mechanisms.odds import ENVY_FREE, Odds, reserved_seats
 
-
-class VerificationError(RoundError):
-    """A record does not hold. `check` names the check that failed, and `passed` those before it."""
-
-    def __init__(self, check: str, cause: str, passed: tuple["Check", ...] = ()) -> None:
-        super().__init__(check, cause, passed)
-        self.check, self.cause, self.passed = check, cause, passed
-
-    def __str__(self) -> str:
-        return f'The check "{self.check}" failed: {self.cause}{"" if self.cause[-1:] in ".?" else "."}'
-
-
-class Check(NamedTuple):
-    name: str
-    finding: str
-
-
-@dataclass(frozen=True)
-class Verification:
-    passed: tuple[Check, ...]
-    skipped: tuple[str, ...]
-    """The checks that need preferences, when the record is the public one."""
-    seed_proves: str
-    record: Record
-    floor_proves: str | None = None
-    """What is and is not shown about the floor, if the round has one."""
+__all__ = ["Check", "Verification", "VerificationError", "verify"]
 
 
 def verify(text: bytes | str) -> Verification:
@@ -83,6 +60,7 @@ def verify(text: bytes | str) -> Verification:
         "feasible": public.feasible,
         "list": lambda: list_finding(record, public.split),
         "timetables": private.timetables if private else None,
+        "quotas": private.quotas if private else lambda: public.quotas.finding(),
         "floor": private.floor if private else None,
         "envy-free": private.envy_free if private else None,
         "mechanism": private.mechanism if private else None,
@@ -104,6 +82,8 @@ def verify(text: bytes | str) -> Verification:
         del checks["list"]
     if record.odds.equilibrium is None and not (record.private and record.private.competitive):
         del checks["equilibrium"]
+    if not (record.terms.quotas or record.odds.quotas or record.odds.within_groups):
+        del checks["quotas"]
     if not record.amendments:
         del checks["amendments"]
     if not record.held:
@@ -151,6 +131,10 @@ class _PublicChecks:
         split = Split(Seating(self.record.sections, self.odds.pinned), held)
         _require(all(part.capacity >= 0 for part in split.sections), "more seats are held than a section has")
         return split
+
+    @cached_property
+    def quotas(self) -> PublicQuotas:
+        return PublicQuotas(self.record, self.odds)
 
     def input(self) -> str:
         record = self.record
@@ -212,6 +196,9 @@ class _PublicChecks:
         seed, version = bytes.fromhex(record.seed), record.draw_version
         if (line := picked(record.odds, record.seed)) is not None:
             return self.drawn(line)
+        if record.terms.quotas:
+            _require(version in walk.VERSIONS, f"draw version {version} is unknown here")
+            return self.drawn(self.quotas.drawn(seed))
         if not record.held:
             return self.drawn(walk.walk(record.sections, self.odds, seed, version))
         return self.drawn(self.split.walk(self.odds, seed, version))
@@ -232,11 +219,18 @@ class _PublicChecks:
             "those said to be below the floor are not, in order, students who were moved from it",
         )
         _refuse(promises.overfill(record.sections, self.odds, self.timetables, policy))
+        counts = self.quotas.counts if record.terms.quotas else None
+        _refuse(broken_hard_quota(counts, self.timetables))
         if policy == Capacity.FLEXIBLE and record.moved and not record.held:
             drawn = {student: parse_bundle(text) for student, text in record.drawn.items()}
-            forced = promises.overfill(record.sections, self.odds, drawn, policy) is not None
-            _require(forced, "students were moved though every room held its draw")
-        return f"no section holds more than the {policy} policy allows"
+            forced = promises.overfill(record.sections, self.odds, drawn, policy) or broken_hard_quota(
+                counts, drawn
+            )
+            _require(bool(forced), "students were moved though every room held its draw")
+        return (
+            f"no section holds more than the {policy} policy allows"
+            + ", and every hard quota holds" * bool(counts)
+        )
 
     def whole(self) -> str:
         _require(document_digest(self.document) == self.document.get("digest"), "a value has been changed")
@@ -249,7 +243,9 @@ class _PrivateChecks:
 
     @cached_property
     def market(self) -> Market:
-        return with_holdings(self.record.sections, self.private.entries, self.record.held)
+        return with_holdings(
+            self.record.sections, self.private.entries, self.record.held, self.record.terms.quotas
+        )
 
     @cached_property
     def contest(self) -> tuple[Market, Odds]:
@@ -264,7 +260,7 @@ class _PrivateChecks:
 
     @cached_property
     def standing(self) -> Standing:
-        return measure(self.contest[0], self.contest[1].lotteries)
+        return measure(self.contest[0], self.contest[1].lotteries, apart=self.odds.within_groups)
 
     @cached_property
     def allocation(self) -> Allocation:
@@ -289,6 +285,10 @@ class _PrivateChecks:
         _refuse(promises.impossible_timetable(self.listed))
         return "every bundle in the odds is one that its student can attend"
 
+    def quotas(self) -> str:
+        self.public.quotas.finding()
+        return quotas_finding(self.market, self.record, self.odds, self.private.proof)
+
     def floor(self) -> str:
         _refuse(promises.broken_floor(self.listed, self.odds.floor))
         return f"no timetable in the odds is worth less than {self.odds.floor:.7g} of its student's best"
@@ -300,6 +300,7 @@ class _PrivateChecks:
         but = f", but perhaps for {len(excused)} whose search was cut short" if excused else ""
         but += ", where a held seat counts only for its section's holders" if self.record.held else ""
         among = " in their own or a later tier" if len(self.market.valuations.priorities) > 1 else ""
+        among += APART * self.odds.within_groups
         return f"no student prefers another's odds{among}{but}"
 
     def mechanism(self) -> str:

@@ -28,6 +28,7 @@ _MISSED = {
     "unseated": "You drew {name}, but {mover}. {demand}",
     "no-chance": "Your odds had no chance of {name}. {demand}{method}",
     "priority": "{name} was filled by students whose priority comes before yours.",
+    "quota": "Your odds had no chance of {name}, which is under a quota. {demand}",
     "held": "Other students held all the seats in {name}, and no trade or freed seat came to you.",
 }
 _OPT = " OPT looks for the fair odds that give all students together the most, and not for each one's best."
@@ -53,7 +54,7 @@ class Wording:
         is_filled = report.follow_up is not None or report.capacity != Capacity.FLEXIBLE
         self._method = _method(report) + _RESERVE * (report.capacity == Capacity.RESERVE)
         self._facts = {
-            name: (quoted(name, whole=True), _demand(row, is_filled))
+            name: (quoted(name, whole=True), _demand(row, is_filled, report.quotas is not None))
             for row in report.sections
             for name in (row.section, *row.cross_listed)
         }
@@ -84,10 +85,12 @@ def _method(report: Report) -> str:
     return {"opt": _OPT, "arsd": _ARSD}.get(report.mechanism, "")
 
 
-def _demand(row: SectionUse, is_filled: bool) -> str:
+def _demand(row: SectionUse, is_filled: bool, has_quotas: bool) -> str:
     seats = f"{row.capacity:,} seat{'s' * (row.capacity != 1)}"
     if row.seated < row.capacity and not is_filled:
         return "It has room, but the odds are for whole timetables, and empty seats are not offered again."
+    if row.seated < row.capacity and has_quotas:
+        return "It has room, but no better timetable was found for you that keeps the registrar's quotas."
     if row.seated < row.capacity:
         return "It has room, but no better timetable could be made of your seats and the empty ones."
     if row.demand > row.capacity:

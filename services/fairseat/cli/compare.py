@@ -52,5 +52,5 @@ def compare(
         warn(warning)
     if out is not None:
         write_file(out, as_csv(rows))
-    if any(isinstance(row, Failure) for row in rows):
+    if any(isinstance(row, Failure) and not row.is_refusal for row in rows):
         raise typer.Exit(1)

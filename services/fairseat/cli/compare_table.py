@@ -87,7 +87,7 @@ def _table(rows: Sequence[Result | Failure], capacity: Capacity) -> Iterator[str
     reasons = {}
     for row in rows:
         if isinstance(row, Failure):
-            reasons[row.name] = f"failed: {row.reason}"
+            reasons[row.name] = _why_none(row)
             continue
         texts = {key: f"{number:,.{decimals}f}" for key, (number, decimals) in _figures(row).items()}
         if row.estimated:
@@ -107,9 +107,13 @@ def _table(rows: Sequence[Result | Failure], capacity: Capacity) -> Iterator[str
             yield gap.join([name.ljust(left), *map(str.rjust, cells[name], widths)])
 
 
+def _why_none(row: Failure) -> str:
+    return f"{'not run' if row.is_refusal else 'failed'}: {row.reason}"
+
+
 def _record(row: Result | Failure) -> tuple[object, ...]:
     if isinstance(row, Failure):
-        return row.name, *[None] * len(_HEADINGS), f"failed: {row.reason}"
+        return row.name, *[None] * len(_HEADINGS), _why_none(row)
     return row.name, *(f"{_figures(row)[key][0]:.6f}" for key in _HEADINGS), row.note
 
 

@@ -34,6 +34,7 @@ def import_files(
     eligibility: Annotated[Path | None, _file("eligibility", "Who may take which section.")] = None,
     taken: Annotated[Path | None, _file("taken", "The courses that students have taken.")] = None,
     pins: Annotated[Path | None, _file("pins", "Seats that are given outright, and why.")] = None,
+    quotas: Annotated[Path | None, _file("quotas", "The least and most seats for some students.")] = None,
     keep_free: Annotated[Path | None, _file("keep-free", "The times that students keep free.")] = None,
     at_most: Annotated[Path | None, _file("at-most", "Groups of which students want only so many.")] = None,
     pairs: Annotated[Path | None, _file("pairs", "Students' bonuses and penalties for pairs.")] = None,
@@ -77,7 +78,7 @@ def import_files(
     chosen = checked_settings("the options", given)
     named = {"courses": courses, "students": students, "preferences": preferences, "ratings": ratings}
     named |= {"choices": choices, "rankings": rankings, "bids": bids}
-    named |= {"eligibility": eligibility, "taken": taken, "pins": pins}
+    named |= {"eligibility": eligibility, "taken": taken, "pins": pins, "quotas": quotas}
     named |= {"keep_free": keep_free, "at_most": at_most, "pairs": pairs}
     beside = settings.parent if settings else Path()
     paths = {kind: beside / file for kind in KINDS if (file := from_file.of(kind).file)}
@@ -90,7 +91,7 @@ def import_files(
     write_contents(contents, out)
     for note in contents.notes:
         say(note.text)
-    sections, roster = contents.setup
+    sections, roster, _ = contents.setup
     listed = f", a roster of {len(roster):,}" if roster else ""
     answered = count(len(contents.preferences), "student")
     say(f"Wrote {count(len(sections), 'section')}{listed} and the preferences of {answered} to {out}.")

@@ -50,7 +50,7 @@ def read_given(
     held, everyone = less_drops(brought, drops), tuple(students.values())
     if problems := holdings_faults(market.sections, everyone, held):
         raise InputError(*(f"{after}: {problem}" for problem in problems))
-    return Given(Market(sections=market.sections, students=everyone), held, notes)
+    return Given(Market(sections=market.sections, students=everyone, quotas=market.quotas), held, notes)
 
 
 def refuse_to_replace(out: Path, market: Path, *others: Path) -> None:

@@ -20,7 +20,7 @@ from fairseat.audit.warm_up import warm_up
 from fairseat.cli import options
 from fairseat.cli.console import count, say, warn, working
 from fairseat.cli.market_input import read_given, refuse_to_replace
-from fairseat.cli.summary import summary
+from fairseat.cli.summary import quotas_line, summary
 from fairseat.files.problems import tallies
 from fairseat.files.results import check_result_folder, write_result
 from fairseat.files.writing import check_writable, csv_lines, write_file
@@ -83,7 +83,7 @@ def simulate(
         raise InputError(NO_FLOOR)
     if listed:
         refuse_other_rules(market, "a listed round")
-    market = with_holdings(market.sections, market.students, held) if held else market
+    market = with_holdings(market.sections, market.students, held, market.quotas) if held else market
     follow_up = FollowUp(market, held) if held else None
     check_writable(out, folder=False)
     seed = secrets.token_hex(16) if seed is None else seed
@@ -140,6 +140,8 @@ def check(
         f"{count(len(market.students), 'student')}: "
         f"{', '.join(f'{number:,} with {language}' for language, number in languages.most_common())}."
     )
+    if market.quotas:
+        say(quotas_line(market.quotas))
     if len(tiers := Counter(student.priority for student in market.students)) > 1:
         turns = (f"{p or 'none'} ({count(tiers[p], 'student')})" for p in market.valuations.priorities)
         say(f"The lowest priority number is served first: {', then '.join(turns)}.")

@@ -28,6 +28,7 @@ from fairseat.files.results import check_result_folder, write_result
 from fairseat.files.writing import DEVICE, check_writable, write_folder
 from fairseat.market.errors import InputError, quoted
 from fairseat.market.model import Capacity
+from fairseat.mechanisms.quota_terms import check_terms
 
 app = typer.Typer(help="Run a live round, through the gateway at FAIRSEAT_URL.", no_args_is_help=True)
 
@@ -73,16 +74,18 @@ def open_round(
     token: Token = None,
     data: Data = options.DATA,
 ) -> None:
-    """Open a round with a folder's courses and students."""
+    """Open a round with a folder's courses, students and quotas."""
     if (seed_source == SeedSource.CEREMONY) != (ceremony is not None):
         raise InputError("--seed-source ceremony goes with --ceremony, which names the public value to come.")
     mechanism = mechanism.keeping(floor)
     setup = told(*read_noted_setup(folder))
+    check_terms(setup.quotas, mechanism, capacity, floor=floor, held=after, listed=listed)
     command = commands.OpenRound(
         id=new_id(),
         round=name,
         sections=setup.sections,
         roster=setup.roster,
+        quotas=setup.quotas,
         max_courses=max_courses,
         min_choices=min_choices,
         held={} if after is None else dict(read_held(after)),

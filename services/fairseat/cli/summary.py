@@ -7,10 +7,11 @@ from pathlib import Path
 from fairseat.audit.floors import floor_text
 from fairseat.audit.mechanism_checks import competitive_text, equilibrium_text, sampling_text
 from fairseat.audit.promises import TOLERANCE
-from fairseat.audit.report import FloorKept, Report
+from fairseat.audit.report import FloorKept, QuotaReport, Report
 from fairseat.cli.console import count, rows
 from fairseat.market.errors import quoted
 from fairseat.market.model import Capacity
+from fairseat.market.quotas import Quota
 
 _CONTESTED_SHOWN = 3
 _SMALL_SHOWN = 8
@@ -37,6 +38,8 @@ def summary(report: Report, folder: Path, below_floor: Sequence[str] = ()) -> st
             f"{tier.priority or 'none'} ({tier.drawn_share:.0%})" for tier in report.tiers
         )
         findings.insert(2, ("Priorities", f"served first {shares}; envy of earlier tiers is not counted"))
+    if report.quotas is not None:
+        findings.insert(4, ("Quotas", _quotas(report.quotas)))
     if report.floor is not None:
         findings.insert(2, ("Floor", _floor(report.floor, below_floor)))
     if (held := report.follow_up) is not None:
@@ -74,6 +77,20 @@ def _floor(floor: FloorKept, below: Sequence[str]) -> str:
     return f"{text}; NOT kept for {count(floor.students_below, 'student')}: {names}"
 
 
+def quotas_line(quotas: Sequence[Quota]) -> str:
+    hard = sum(quota.is_hard for quota in quotas)
+    return f"{count(len(quotas), 'quota')}: {hard:,} hard and {len(quotas) - hard:,} soft."
+
+
+def _quotas(quotas: QuotaReport) -> str:
+    way = "Operation X" if quotas.draw == "operation-x" else "the walk"
+    if not quotas.missed:
+        return f"all kept; drawn by {way}"
+    missed = [f"{row.quota.name} ({row.seated:.10g})" for row in quotas.missed[:_CONTESTED_SHOWN]]
+    more = "; ..." if len(quotas.missed) > _CONTESTED_SHOWN else ""
+    return f"drawn by {way}; {count(len(quotas.missed), 'soft quota')} missed: {'; '.join(missed)}{more}"
+
+
 def _without_seats(report: Report) -> str:
     wanted = [(report.welfare.students_with_nothing, "wanted seats and got none")]
     if (why := report.welfare.why_nothing) is not None:
@@ -94,6 +111,7 @@ def _without_seats(report: Report) -> str:
 
 def _odds(report: Report) -> str:
     among = " among holders of the same seats" if report.follow_up else ""
+    among += " within each group under the quotas" if report.quotas and report.quotas.within_groups else ""
     fair = "envy-free" if report.envy.in_odds <= TOLERANCE else f"greatest envy {report.envy.in_odds:.2g}"
     text = f"{fair}{among}, with an expected share of {report.welfare.share:.1%}"
     if (proof := report.optimality) is not None:

@@ -14,6 +14,8 @@ from fairseat.market.errors import field_problems
 from fairseat.market.holdings import NO_FLOOR, holdings_faults
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity, CourseCount, Id, Ids, Seats, Section, Student, Text
+from fairseat.market.quotas import Quotas
+from fairseat.mechanisms.quota_terms import check_terms
 
 BEACON_DELAY = 120
 
@@ -39,6 +41,8 @@ class OpenRound(Command):
     sections: Annotated[tuple[Section, ...], Field(min_length=1, max_length=limits.SECTIONS)]
     roster: Annotated[tuple[Student, ...], Field(max_length=limits.STUDENTS)] | None = None
     """Who may submit, with their limits and no preferences. When absent, anyone may."""
+    quotas: Quotas = ()
+    """The least and most seats for students with some attribute on the roster. They cannot be amended."""
     max_courses: CourseCount = 1
     """For students who rate or choose sections and have no limit of their own."""
     min_choices: Annotated[int, Field(ge=0, le=limits.ENTRIES_PER_STUDENT)] = 0
@@ -77,11 +81,14 @@ class OpenRound(Command):
         if any(student.preferences is not None for student in self.roster or ()):
             raise ValueError("the roster holds preferences, which only a submission may give")
         try:
-            Market(sections=self.sections, students=self.roster or ())
+            Market(sections=self.sections, students=self.roster or (), quotas=self.quotas)
         except ValidationError as error:
             raise ValueError(" ".join(field_problems(error))) from None
         if problem := next(unmeetable(self.sections, self.roster), None):
             raise ValueError(problem)
+        check_terms(
+            self.quotas, self.mechanism, self.capacity, floor=self.floor, held=self.held, listed=self.listed
+        )
         if self.held and self.floor:
             raise ValueError(NO_FLOOR)
         if self.held and (faults := holdings_faults(self.sections, self.roster, self.held)):

@@ -22,6 +22,7 @@ from fairseat.market.catalogue import IndexedCatalogue
 from fairseat.market.errors import RoundError
 from fairseat.market.holdings import Held
 from fairseat.market.model import Bundle, Pin, Student
+from fairseat.market.quotas import Asked
 
 
 class State(StrEnum):
@@ -153,6 +154,10 @@ class Round:
     @cached_property
     def catalogue(self) -> IndexedCatalogue:
         return IndexedCatalogue({section.id: section for section in self.opened.sections})
+
+    @cached_property
+    def asked(self) -> Asked:
+        return Asked(self.opened.terms.quotas)
 
     @cached_property
     def roster(self) -> dict[str, Student] | None:

@@ -1,4 +1,4 @@
-"""The tables that set a market up: courses, students and quotas."""
+"""The tables that set a market up: courses and students."""
 
 import re
 from collections import defaultdict
@@ -46,7 +46,6 @@ STUDENTS = Columns(
     ids=("student",),
     keep_others=True,
 )
-_QUOTAS = Columns(("section", "attribute", "value"))
 
 _HALVES = {
     "first": "first 1st firsthalf 1sthalf h1",
@@ -87,11 +86,6 @@ def read_listings(tables: Tables, columns: Columns = COURSES) -> tuple[Listing[S
     roster = _roster(_table(tables, "students", STUDENTS), problems)
     if sections.table and (limit := credit_limit_among(roster.items.values())):
         _require_credits(sections.table, limit, problems)
-    if (quotas := _table(tables, "quotas", _QUOTAS)) and quotas.rows:
-        problems.add(
-            f"{quotas.name}, row {quotas.rows[0]}: quotas are not supported in this version. "
-            "Remove the file to allocate without them."
-        )
     return sections, roster
 
 

@@ -17,8 +17,9 @@ from fairseat.files.listings import STUDENTS, Listing, read_listings
 from fairseat.files.meetings import meetings_text
 from fairseat.files.preferences import read_all_preferences
 from fairseat.files.problems import Note, Problems
+from fairseat.files.quotas import read_quotas
 from fairseat.files.registrar_rules import read_registrar_rules
-from fairseat.files.rule_rows import Row, rule_rows
+from fairseat.files.rule_rows import Row, quota_row, rule_rows
 from fairseat.files.rule_table import RULE_COLUMNS
 from fairseat.files.settings import KINDS, Settings
 from fairseat.files.wishes import read_wishes
@@ -27,6 +28,7 @@ from fairseat.market import limits
 from fairseat.market.errors import InputError, field_problems, quoted
 from fairseat.market.market import Market
 from fairseat.market.model import Preferences, Section, Student, bundle_text
+from fairseat.market.quotas import Quota
 from fairseat.market.renaming import renamed_rules, renamed_section, renamed_wishes
 
 __all__ = [
@@ -53,6 +55,7 @@ class Setup(NamedTuple):
     sections: tuple[Section, ...]
     roster: tuple[Student, ...] | None
     """None when the folder has no students.csv."""
+    quotas: tuple[Quota, ...] = ()
 
 
 class Contents(NamedTuple):
@@ -88,12 +91,12 @@ def read_noted_market(folder: str | Path, *, max_courses: int = 1) -> tuple[Mark
     """`read_market`, and what the reader decided or set aside."""
     if not 0 <= max_courses <= limits.COURSES_PER_STUDENT:
         raise InputError(f"max_courses must be from 0 to {limits.COURSES_PER_STUDENT}, not {max_courses}.")
-    (sections, roster), given, notes = read_tables(Folder(folder).tables())
+    (sections, roster, quotas), given, notes = read_tables(Folder(folder).tables())
     students = {student.id: student for student in roster or ()}
     for name, preferences in given.items():
         students[name] = (students.get(name) or Student(id=name)).wanting(preferences, max_courses)
     try:
-        return Market(sections=sections, students=tuple(students.values())), notes
+        return Market(sections=sections, students=tuple(students.values()), quotas=quotas), notes
     except ValidationError as error:
         raise InputError(*(f"{folder}: {problem}" for problem in field_problems(error))) from error
 
@@ -103,6 +106,7 @@ def read_tables(tables: Tables, *, preferences: bool = True) -> Contents:
     """Read a market's files, wherever they came from. Raises InputError with all that is wrong."""
     sections, roster = read_listings(tables)
     read_registrar_rules(tables, sections, roster)
+    quotas = read_quotas(tables, sections, roster)
     known = sections.known(), roster.known()
     given = read_all_preferences(tables, sections, roster, known) if preferences else {}
     read_wishes(tables, given, sections, known[0])
@@ -110,6 +114,7 @@ def read_tables(tables: Tables, *, preferences: bool = True) -> Contents:
     setup = Setup(
         tuple(sections.items[name] for name in sorted(sections.items)),
         tuple(roster.items[name] for name in sorted(roster.items)) if roster.table else None,
+        quotas,
     )
     return _prefixed(Contents(setup, given, tables.problems.notes), tables.settings)
 
@@ -152,7 +157,7 @@ def _prefixed(contents: Contents, settings: Settings) -> Contents:
     if not (of_student or of_section):
         return contents
 
-    (sections, roster), given, notes = contents
+    (sections, roster, quotas), given, notes = contents
     rename = of_section.__add__
     own_courses = {section.id: rename(section.id) for section in sections if section.course is None}
 
@@ -164,6 +169,7 @@ def _prefixed(contents: Contents, settings: Settings) -> Contents:
         setup = Setup(
             tuple(renamed_section(section, rename) for section in sections),
             roster and tuple(map(renamed, roster)),
+            tuple(Quota(**dict(quota) | {"sections": list(map(rename, quota.sections))}) for quota in quotas),
         )
         wishes = {Student(id=of_student + s).id: renamed_wishes(wants, rename) for s, wants in given.items()}
         return Contents(setup, wishes, notes)
@@ -178,7 +184,7 @@ def write_market(market: Market, folder: str | Path) -> None:
     the week, text trimmed, and attribute names in lower case. Raises InputError if the folder cannot be
     written, or holds a table of another market that would be read along with this one.
     """
-    write_contents(contents_of(market.sections, market.students), folder)
+    write_contents(contents_of(market.sections, market.students, market.quotas), folder)
 
 
 def write_contents(contents: Contents, folder: str | Path) -> None:
@@ -194,15 +200,17 @@ def write_contents(contents: Contents, folder: str | Path) -> None:
     write_folder(folder, files)
 
 
-def contents_of(sections: Iterable[Section], students: Iterable[Student]) -> Contents:
+def contents_of(
+    sections: Iterable[Section], students: Iterable[Student], quotas: Iterable[Quota] = ()
+) -> Contents:
     roster = tuple(students)
     given = {student.id: student.preferences for student in roster if student.preferences}
-    return Contents(Setup(tuple(sections), roster or None), given)
+    return Contents(Setup(tuple(sections), roster or None, tuple(quotas)), given)
 
 
 def table_texts(contents: Contents, line_end: str = "\n") -> dict[str, str]:
     """The CSV files of a market's folder, by name."""
-    sections, roster = contents.setup
+    sections, roster, quotas = contents.setup
     tables = {"courses": _listing(["section", "capacity"], list(map(_section_row, sections)))}
     if roster:
         tables["students"] = _listing(["student"], list(map(_student_row, roster)))
@@ -211,7 +219,8 @@ def table_texts(contents: Contents, line_end: str = "\n") -> dict[str, str]:
         if wants.language not in tables:
             tables[wants.language] = [LAYOUTS[wants.language].header]
         tables[wants.language] += _preference_rows(student, wants)
-    for kind, rows in rule_rows(sections, roster or (), contents.preferences).items():
+    rules = rule_rows(sections, roster or (), contents.preferences) | {"quotas": list(map(quota_row, quotas))}
+    for kind, rows in rules.items():
         if rows:
             tables[kind] = _listing(RULE_COLUMNS[kind].required, rows)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from fairseat.files.meetings import meetings_text
 from fairseat.market.model import Preferences, Section, Student, bundle_text
+from fairseat.market.quotas import Quota
 
 Row = dict[str, object]
 
@@ -28,6 +29,10 @@ def rule_rows(
             for pair, bonus in sorted((wants.pairs or {}).items())
         ],
     }
+
+
+def quota_row(quota: Quota) -> Row:
+    return {"section": bundle_text(quota.sections), **quota.model_dump(exclude={"sections"})}
 
 
 def _eligibility(sections: Sequence[Section], roster: Sequence[Student]) -> Iterator[Row]:

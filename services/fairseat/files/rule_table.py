@@ -25,6 +25,9 @@ RULE_COLUMNS: Mapping[str, Columns] = {
     ),
     "taken": Columns(("student", "course"), ids=("student", "course")),
     "pins": Columns(("student", "section", "reason"), ids=("student", "section")),
+    "quotas": Columns(
+        ("section", "attribute", "value"), ("min", "max", "kind", "weight"), ("section",), keep_others=True
+    ),
     "keep_free": Columns(("student", "days", "time"), ids=("student",)),
     "at_most": Columns(("student", "count", "bundle"), ids=("student", "bundle")),
     "pairs": Columns(("student", "bundle", "bonus"), ids=("student", "bundle")),

@@ -49,6 +49,8 @@ SYNONYMS: Mapping[str, Tiers] = {
     "linked_as": _tiers("linktype linkkind"),
     "min_credits": _tiers("minimumcredits minunits mincredithours"),
     "count": _tiers("atmost max maximum limit howmany n"),
+    "min": _tiers("minimum atleast minseats minimumseats"),
+    "max": _tiers("maximum atmost maxseats maximumseats"),
     "reason": _tiers("why justification", "comment comments note notes"),
     "allowed": _tiers("allow eligible permitted maytake"),
     "student": _tiers(

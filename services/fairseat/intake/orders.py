@@ -89,6 +89,7 @@ def _open(command: commands.OpenRound, appended_at: int, new_key: Callable[[], s
         receipt_key=Signer(secrets.signing_key).public_key,
         floor=command.floor,
         listed=command.listed,
+        quotas=command.quotas,
     )
     opened = lifecycle.RoundOpened(
         id=event_id("opened", name),

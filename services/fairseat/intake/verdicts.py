@@ -110,7 +110,7 @@ def _acceptance(round_: Round, student: Student, held: Bundle, sent: Sender, rec
         submission=sent.id,
         revision=1 if before is None else before.accepted.revision + 1,
         appended_at=record.appended_at,
-        entry=entry_of(student, identity, round_.catalogue),
+        entry=entry_of(student, identity, round_.catalogue, round_.asked),
         salt=identity.salt,
         blind=identity.blind,
         held=held,

@@ -8,6 +8,7 @@ import numpy as np
 
 from fairseat.lottery import stream
 from fairseat.lottery.floor import below, lift
+from fairseat.lottery.quotas.drum import QuotaDrum
 from fairseat.lottery.repair import clear, fill
 from fairseat.lottery.tiers import seat_by_tier
 from fairseat.lottery.walk import VERSION, Walk
@@ -16,6 +17,7 @@ from fairseat.market.kernel import Ints
 from fairseat.market.market import Market
 from fairseat.market.model import Bundle, Capacity
 from fairseat.mechanisms.odds import Odds
+from fairseat.mechanisms.quota_terms import check_terms
 
 __all__ = ["Allocation", "Drum", "draw"]
 
@@ -47,6 +49,8 @@ def draw(
     what happens to those seats: see docs/draw.md. It keeps `odds.floor` where it finds a way, and says for
     whom it found none. A seed that is text stands for its UTF-8 bytes.
 
+    Under quotas it is Operation X, or a walk with their rows, and every hard quota holds: see docs/quotas.md.
+
     Raises `InputError` if the odds were not made for this market and policy, and `RoundError` if they
     are not feasible.
 
@@ -62,6 +66,8 @@ class Drum:
         self, market: Market, odds: Odds, capacity: Capacity = Capacity.STRICT, version: int = VERSION
     ) -> None:
         _check_belongs(market, odds)
+        check_terms(market.quotas, "auto", capacity, floor=odds.floor)
+        whole = odds
         self._market, self._policy = market, Capacity(capacity)
         self._given, sections, odds = odds.lotteries, market.seating.sections, odds.contested(market.seating)
         self._walk, self._floor = Walk(sections, odds, version), odds.floor
@@ -79,6 +85,7 @@ class Drum:
                 for s in sections
             ]
         self._ceiling = np.array(ceilings, np.int64)
+        self._quotas = market.counts and QuotaDrum(market, market.counts, whole, self._ceiling)
 
     def draw(
         self, seed: bytes | str, *, first_choices: bool = True, line: Mapping[str, Bundle] | None = None
@@ -89,6 +96,8 @@ class Drum:
         """
         seed = as_bytes(seed)
         walk, floor, fills = self._walk, self._floor, self._policy is not Capacity.FLEXIBLE
+        if self._quotas:
+            return Allocation(*self._quotas.draw(seed, fills=fills))
         won = walk.shares(seed) if line is None else walk.shares_of(self._market.seating.timetables(line))
         drawn = self._market.seating.as_given(walk.bundles(won), self._given)
         if not fills and not floor and self._fits(walk.seats(won, walk.k)):

@@ -20,6 +20,7 @@ from fairseat.market.model import AtMost, Bundle, Capacity, Section, Student, bu
 from fairseat.market.narrowing import Narrowing
 from fairseat.market.seating import Seating
 from fairseat.mechanisms.odds import Odds, completed
+from fairseat.mechanisms.quota_terms import check_terms
 
 _SPARE = limits.COURSES_PER_STUDENT
 """More seats than the reserve policy can hold back. They are never given."""
@@ -87,6 +88,7 @@ class FollowUp:
     """`market` must come from `with_holdings`, for the same seats."""
 
     def __init__(self, market: Market, held: Held) -> None:
+        check_terms(market.quotas, "auto", Capacity.STRICT, held=True)
         self.market, self._held = market, held
         self.split = Split(market.seating, held)
 

@@ -3,9 +3,11 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import cast
 
 import numpy as np
 
+from fairseat.lottery.quotas.drum import waiting_under_quotas
 from fairseat.lottery.repair import Seats, gains, seats_of
 from fairseat.market.kernel import Flags, Ints, inner, kernel
 from fairseat.market.market import Market
@@ -23,6 +25,18 @@ _DOMAIN = b"fairseat/waitlist/1\0"
 def waitlists(market: Market, timetables: Mapping[str, Bundle], seed: bytes) -> Waitlists:
     """A student waits for each full section that stands between them and a better timetable."""
     values, timetables = market.valuations, market.seating.timetables(timetables)
+    counts = market.counts
+    places = waiting_under_quotas(market, counts, timetables) if counts else _waiting(market, timetables)
+    waiting: defaultdict[str, list[tuple[int, bytes, str]]] = defaultdict(list)
+    tiers = values.tier[values.type_of].tolist()
+    for number, section in places:
+        student_id, section_id = market.students[number].id, values.section_ids[section]
+        waiting[section_id].append((tiers[number], ticket(seed, section_id, student_id), student_id))
+    return {section: tuple(name for *_, name in sorted(waiting[section])) for section in sorted(waiting)}
+
+
+def _waiting(market: Market, timetables: Mapping[str, Bundle]) -> list[tuple[int, int]]:
+    values = market.valuations
     held = np.full((len(market.students), max([values.k, *map(len, timetables.values())])), -1, np.int64)
     for row, student in zip(held, market.students, strict=True):
         row[: len(timetables[student.id])] = values.numbers(timetables[student.id])
@@ -30,13 +44,7 @@ def waitlists(market: Market, timetables: Mapping[str, Bundle], seed: bytes) -> 
     entries = np.diff(tables.rated_start) + np.diff(tables.member_start[tables.listed_start])
     places = np.zeros((int(entries[values.type_of].sum()), 2), np.int64)
     count = _find(tables, new_scratch(), seats_of(values, held), values.favourites, places)
-
-    waiting: defaultdict[str, list[tuple[int, bytes, str]]] = defaultdict(list)
-    tiers = values.tier[values.type_of].tolist()
-    for number, section in places[:count].tolist():
-        student_id, section_id = market.students[number].id, values.section_ids[section]
-        waiting[section_id].append((tiers[number], ticket(seed, section_id, student_id), student_id))
-    return {section: tuple(name for *_, name in sorted(waiting[section])) for section in sorted(waiting)}
+    return cast(list[tuple[int, int]], places[:count].tolist())
 
 
 def places_in(lists: Waitlists) -> dict[str, dict[str, int]]:

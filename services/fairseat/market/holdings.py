@@ -9,6 +9,7 @@ from fairseat.market.eligibility import may_take
 from fairseat.market.errors import InputError, quoted, unknown
 from fairseat.market.market import Market
 from fairseat.market.model import Bundle, Pin, Preferences, Section, Student, bundle_text
+from fairseat.market.quotas import Quota
 from fairseat.market.rules import exceeded, why_not_a_timetable
 from fairseat.market.wishes import wishes
 
@@ -88,15 +89,17 @@ def holdings_faults(sections: Sequence[Section], roster: Sequence[Student] | Non
     return [*faults, *seat_faults(catalogue, students, held)]
 
 
-def with_holdings(sections: Sequence[Section], students: Sequence[Student], held: Held) -> Market:
+def with_holdings(
+    sections: Sequence[Section], students: Sequence[Student], held: Held, quotas: Sequence[Quota] = ()
+) -> Market:
     """The market in which everyone wants what they hold. Raises InputError, or pydantic's ValidationError."""
-    market = Market(sections=tuple(sections), students=tuple(students))
+    market = Market(sections=tuple(sections), students=tuple(students), quotas=tuple(quotas))
     if not held:
         return market
     if faults := holdings_faults(sections, students, held):
         raise InputError(*faults)
     staying = (_content(market.catalogue, s, held[s.id]) if s.id in held else s for s in students)
-    return Market(sections=market.sections, students=tuple(staying))
+    return Market(sections=market.sections, students=tuple(staying), quotas=market.quotas)
 
 
 def _content(catalogue: IndexedCatalogue, student: Student, held: Bundle) -> Student:

@@ -15,6 +15,9 @@ LISTED = 10_000
 """The values of one such attribute, and the courses or sections in each of a student's lists."""
 WISHES = 20
 """One student's groups of "at most so many of these", and likewise their pairs. A mask has 3 bits each."""
+QUOTAS = 2_000
+QUOTA_BYTES = 400_000
+"""Of all quotas as JSON, so that a round's terms fit in one record."""
 SMALLEST_VALUE = 1e-9
 LARGEST_VALUE = 1e12
 LARGEST_RANK = 1_000_000

@@ -12,6 +12,9 @@ from fairseat.market.catalogue import IndexedCatalogue
 from fairseat.market.errors import quoted, unknown
 from fairseat.market.model import Bundle, Model, Section, Student
 from fairseat.market.narrowing import Narrowing
+from fairseat.market.quota_counts import Counts, cohorts_of
+from fairseat.market.quota_faults import quota_faults
+from fairseat.market.quotas import Quotas
 from fairseat.market.rules import credit_limit_among, preference_faults
 from fairseat.market.seating import Seating
 from fairseat.market.structure import catalogue_faults, overpinned, pin_fault
@@ -26,6 +29,7 @@ class Market(Model):
 
     sections: Annotated[tuple[Section, ...], Field(min_length=1, max_length=limits.SECTIONS)]
     students: Annotated[tuple[Student, ...], Field(max_length=limits.STUDENTS)] = ()
+    quotas: Quotas = ()
 
     @field_validator("sections", "students")
     @classmethod
@@ -58,6 +62,8 @@ class Market(Model):
                     yield f"student {quoted(student.id)}: {unknown('section', name, catalogue)}"
             for fault in preference_faults(catalogue, student):
                 yield f"student {quoted(student.id)}: {fault.cause}"
+        for quota, cause in quota_faults(catalogue, self.students, self.quotas):
+            yield f"the quota of {quota.name}: {cause}"
 
     def _pinned(self) -> dict[str, Bundle]:
         return {student.id: student.pinned for student in self.students if student.pins}
@@ -75,6 +81,14 @@ class Market(Model):
         return Narrowing(self.catalogue, self.students)
 
     @cached_property
+    def counts(self) -> Counts | None:
+        """The quotas as numbers, if there are any."""
+        if not self.quotas:
+            return None
+        cohorts, names = cohorts_of(self.quotas, self.students), [student.id for student in self.students]
+        return Counts(self.quotas, *cohorts, self.seating, names)
+
+    @cached_property
     def valuations(self) -> Valuations:
         """Of the contested seats."""
-        return Valuations(self.seating.sections, self.narrowing.students)
+        return Valuations(self.seating.sections, self.narrowing.students, self.counts)

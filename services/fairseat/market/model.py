@@ -40,7 +40,7 @@ def _not_tiny(value: float) -> float:
     return value
 
 
-def _as_a_set(names: tuple[str, ...]) -> tuple[str, ...]:
+def as_a_set(names: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(sorted(set(names)))
 
 
@@ -76,7 +76,7 @@ def _two_sections_each(pairs: dict[str, float] | None) -> dict[str, float] | Non
     return spelled or None
 
 
-Ids = Annotated[tuple[Id, ...], Field(max_length=limits.LISTED), AfterValidator(_as_a_set)]
+Ids = Annotated[tuple[Id, ...], Field(max_length=limits.LISTED), AfterValidator(as_a_set)]
 ClockTime = Annotated[str, Field(pattern=r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$")]
 Seats = Annotated[int, Field(ge=0, le=limits.SEATS)]
 Credits = Annotated[float, Field(ge=0, le=limits.CREDITS)]
@@ -132,7 +132,7 @@ class Condition(Model):
     attribute: Words
     """The name of one of the students' `attributes`."""
     values: Annotated[
-        tuple[Words, ...], Field(min_length=1, max_length=limits.LISTED), AfterValidator(_as_a_set)
+        tuple[Words, ...], Field(min_length=1, max_length=limits.LISTED), AfterValidator(as_a_set)
     ]
     """A student's attribute may hold several values, with ";" between them, and any one is enough."""
 
@@ -189,7 +189,7 @@ class AtMost(Model):
     count: CourseCount
     """How many."""
     sections: Annotated[
-        tuple[Id, ...], Field(min_length=1, max_length=limits.ENTRIES_PER_STUDENT), AfterValidator(_as_a_set)
+        tuple[Id, ...], Field(min_length=1, max_length=limits.ENTRIES_PER_STUDENT), AfterValidator(as_a_set)
     ]
     """Their ids."""
 

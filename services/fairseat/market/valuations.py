@@ -8,6 +8,7 @@ import numpy as np
 
 from fairseat.market.kernel import Flags, Floats, Ints
 from fairseat.market.model import Bundle, Section, Student
+from fairseat.market.quota_counts import Counts
 from fairseat.market.rule_tables import rules_of, scale_rules
 from fairseat.market.search import best_of_each, new_scratch, search
 from fairseat.market.tables import Tables, clashes_of, starts
@@ -20,7 +21,9 @@ class Valuations:
     Sections and students are numbered in order of id.
     """
 
-    def __init__(self, sections: Sequence[Section], students: Sequence[Student]) -> None:
+    def __init__(
+        self, sections: Sequence[Section], students: Sequence[Student], quotas: Counts | None = None
+    ) -> None:
         self.section_ids = tuple(section.id for section in sections)
         self.section_number = {section: n for n, section in enumerate(self.section_ids)}
         self.capacity: Ints = np.array([section.capacity for section in sections], np.int64)
@@ -33,6 +36,9 @@ class Valuations:
         """Of each tier, the first to be served first."""
         self.tier: Ints = self._split_by_tier(students)
         """By type: its place in `priorities`."""
+        self.quotas = quotas
+        self.group: Ints = self._split_by_group()
+        """By type: its group under the quotas."""
         self.count: Ints = np.bincount(self.type_of, minlength=len(self.tastes)).astype(np.int64)
         """The students of each type."""
 
@@ -56,6 +62,17 @@ class Valuations:
         keys, self.type_of = np.unique(self.type_of * tiers + tier, return_inverse=True)
         self.tastes = [self.tastes[n] for n in (keys // tiers).tolist()]
         return keys % tiers
+
+    def _split_by_group(self) -> Ints:
+        """Likewise in each of their groups."""
+        if self.quotas is None or (groups := len(self.quotas.weights)) < 2:
+            return np.zeros(len(self.tastes), np.int64)
+        keys, self.type_of = np.unique(self.type_of * groups + self.quotas.group, return_inverse=True)
+        self.tastes, self.tier = (
+            [self.tastes[n] for n in (keys // groups).tolist()],
+            self.tier[keys // groups],
+        )
+        return keys % groups
 
     @property
     def contending_tiers(self) -> list[int]:

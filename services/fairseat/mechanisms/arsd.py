@@ -14,6 +14,7 @@ from fairseat.market.valuations import Valuations
 from fairseat.mechanisms.accuracy import Sampling
 from fairseat.mechanisms.evening import evened, lottery_of
 from fairseat.mechanisms.odds import Odds, by_student, completed, reserved_seats
+from fairseat.mechanisms.quota_terms import check_terms
 from fairseat.mechanisms.serial import random_orders, take_turns
 
 # `verify` repeats ARSD, so a change to any of these changes what verifies.
@@ -34,10 +35,12 @@ def arsd(market: Market, *, capacity: Capacity = Capacity.STRICT) -> Odds:
 
     A small market gets the mean over all orders, and a larger one over a fixed sample: `odds.sampling` says
     which, and how large the error is. The odds need not be envy-free. Earlier tiers choose first.
+    Every order keeps the maxima of quotas, and a minimum is refused.
     `capacity` matters only when it is `reserve`, which holds back k - 1 seats of each section.
 
         odds = arsd(read_market("spring"))
     """
+    check_terms(market.quotas, "arsd", capacity)
     values, reserved = market.valuations, reserved_seats(market, capacity)
     seats, students = np.maximum(values.capacity - reserved, 0), values.count * values.wants_any
     tickets: list[Counter[tuple[int, ...]]] = [Counter() for _ in values.tastes]

@@ -1,9 +1,11 @@
 """Who prefers whose lottery. Rivals are found through shared sections, never by trying every pair.
 
-Envy counts only towards one's own tier and those that are served later.
+Envy counts only towards one's own tier and those that are served later. Where groups are *apart*, it counts
+only within a group: the students whom every quota counts alike.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -16,8 +18,9 @@ from fairseat.market.model import Bundle
 from fairseat.market.search import Scratch, best_open, new_scratch
 from fairseat.market.tables import Tables, starts
 from fairseat.market.valuations import Valuations
-from fairseat.mechanisms.odds import Lottery
+from fairseat.mechanisms.odds import Lottery, Odds
 
+_NOISE = 5e-7
 _SKIPPED = 0.7
 """A type's scan skips the sections that are worth less than this part of the mean of those that it holds."""
 
@@ -52,6 +55,8 @@ class Holders(NamedTuple):
     """No lottery's probabilities have a greater sum."""
     tier: Ints
     """By lottery."""
+    group: Ints
+    """By lottery."""
 
 
 class Worst(NamedTuple):
@@ -62,20 +67,21 @@ class Worst(NamedTuple):
     envy: Floats
 
 
-def measure(market: Market, lotteries: Mapping[str, Lottery]) -> Standing:
+def measure(market: Market, lotteries: Mapping[str, Lottery], *, apart: bool = False) -> Standing:
     """Each student's share and envy, under any lotteries over the market's sections.
 
     A bundle is worth its best subset that the student who judges it could attend. A student who has no
     lottery holds nothing. Pinned seats count for nobody.
     """
     values, lotteries = market.valuations, market.seating.lotteries(lotteries)
-    numbers: dict[tuple[tuple[Bundle, float], ...], int] = {}
+    numbers: dict[tuple[int, tuple[tuple[Bundle, float], ...]], int] = {}
     given = (tuple(lotteries.get(student.id, {}).items()) for student in market.students)
-    held = np.array([numbers.setdefault(lottery, len(numbers)) for lottery in given], np.int64)
-    bundles = [bundle for lottery in numbers for bundle, _ in lottery]
+    keys = zip((values.group * apart)[values.type_of].tolist(), given, strict=True)
+    held = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
+    bundles = [bundle for _, lottery in numbers for bundle, _ in lottery]
     flat = Lotteries(
-        starts(list(map(len, numbers))),
-        np.array([probability for lottery in numbers for _, probability in lottery], np.float64),
+        starts([len(lottery) for _, lottery in numbers]),
+        np.array([probability for _, lottery in numbers for _, probability in lottery], np.float64),
         starts(list(map(len, bundles))),
         np.fromiter(map(values.section_number.__getitem__, chain.from_iterable(bundles)), np.int64),
     )
@@ -84,10 +90,19 @@ def measure(market: Market, lotteries: Mapping[str, Lottery]) -> Standing:
     np.minimum.at(least, values.type_of, share)
     tiers = np.zeros(len(numbers), np.int64)
     np.maximum.at(tiers, held, values.tier[values.type_of])
-    felt, _ = worst_envies(values, flat, least, felt=1, drawn=0, above=0.0, tiers=tiers)
+    groups = np.array([group for group, _ in numbers], np.int64) if apart else None
+    felt, _ = worst_envies(values, flat, least, felt=1, drawn=0, above=0.0, tiers=tiers, groups=groups)
     rival = felt.rival[values.type_of, 0]
     best = expected(values, flat, values.type_of, np.where(rival < 0, held, rival))
     return Standing(share, np.maximum(best - share, 0.0))
+
+
+def with_scope(market: Market, odds: Odds) -> Odds:
+    """The odds, saying whether quotas have left envy between groups."""
+    if not market.quotas:
+        return odds
+    across, within = (measure(market, odds.lotteries, apart=apart).envy for apart in (False, True))
+    return replace(odds, within_groups=bool(((across > _NOISE) & (across > within)).any()))
 
 
 def expected(values: Valuations, lotteries: Lotteries, kinds: Ints, held: Ints) -> Floats:
@@ -106,25 +121,29 @@ def worst_envies(
     drawn: int,
     above: float,
     tiers: Ints | None = None,
+    groups: Ints | None = None,
 ) -> tuple[Worst, Worst]:
     """The `felt` lotteries that each type envies most, and the `drawn` types that most envy each lottery.
 
     Envy is what a lottery is worth to type t beyond own[t]. Only envy of more than `above` counts.
     `tiers` has the last tier that holds each lottery. Without it, lottery j is type j's.
+    With `groups`, which has each lottery's, they are apart.
     """
     sections, count = len(values.capacity), len(lotteries.start) - 1
     by_type, by_lottery = (
         Worst(np.full(shape, -1, np.int64), np.full(shape, float(above)))
         for shape in ((len(own), felt), (count, drawn))
     )
-    holders = _holders(lotteries, sections, values.tier if tiers is None else tiers)
-    _scan(
-        values.tables, new_scratch(), lotteries, holders, values.tier, own, float(above), by_type, by_lottery
+    group, groups = (
+        (0 * values.group, np.zeros(count, np.int64)) if groups is None else (values.group, groups)
     )
+    holders = _holders(lotteries, sections, values.tier if tiers is None else tiers, groups)
+    work, above = new_scratch(), float(above)
+    _scan(values.tables, work, lotteries, holders, values.tier, group, own, above, by_type, by_lottery)
     return by_type, by_lottery
 
 
-def _holders(lotteries: Lotteries, sections: int, tiers: Ints) -> Holders:
+def _holders(lotteries: Lotteries, sections: int, tiers: Ints, groups: Ints) -> Holders:
     count, sizes = len(lotteries.start) - 1, np.diff(lotteries.member_start)
     owner, probability = np.repeat(np.arange(count), np.diff(lotteries.start)), lotteries.probability.clip(0)
     # With a key of 16 bits, a stable sort takes linear time.
@@ -137,6 +156,7 @@ def _holders(lotteries: Lotteries, sections: int, tiers: Ints) -> Holders:
         np.add.reduceat(probability[bundle], first),
         float(np.bincount(owner, probability).max(initial=1.0)),
         tiers,
+        groups,
     )
 
 
@@ -231,6 +251,7 @@ def _scan(
     lotteries: Lotteries,
     holders: Holders,
     tier: Ints,
+    group: Ints,
     own: Floats,
     above: float,
     felt: Worst,
@@ -267,7 +288,7 @@ def _scan(
                         rivals += 1
         for n in range(rivals):
             j = met[n]
-            if holders.tier[j] < tier[kind]:
+            if holders.tier[j] < tier[kind] or holders.group[j] != group[kind]:
                 continue
             need = min(felt.envy[kind, -1], drawn.envy[j, -1] if drawn.envy.shape[1] else np.inf) + own[kind]
             if beyond[j] + _SKIPPED * mine > need and _at_most(lotteries, ceiling, courses, j) > need:

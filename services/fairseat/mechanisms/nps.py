@@ -9,10 +9,14 @@ from fairseat.market import limits
 from fairseat.market.kernel import Flags, Floats, Ints, inner, kernel
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity
+from fairseat.market.quota_choice import Chooser
 from fairseat.market.search import Scratch, best_open, new_scratch
 from fairseat.market.tables import Tables
 from fairseat.market.valuations import Valuations
+from fairseat.mechanisms.envy import with_scope
 from fairseat.mechanisms.odds import Lottery, Odds, completed, reserved_seats
+from fairseat.mechanisms.quota_terms import check_terms
+from fairseat.mechanisms.quota_turns import meals_of
 
 _INSTANT = 1e-12
 """Sections that run out this close together run out at once."""
@@ -59,11 +63,13 @@ def nps(market: Market, *, capacity: Capacity = Capacity.STRICT) -> Odds:
     seats, all at the same speed. What they ate of a timetable is their chance of it (Nguyen, Peivandi and
     Vohra 2014, section 4.1). Of equally good sections a student takes the less contested.
     With priorities, each tier eats for its own unit of time, from what those before it left.
+    A quota that reaches its maximum closes its sections to its students, and a minimum is refused.
 
     `capacity` matters only when it is `reserve`, which holds back k - 1 seats of each section.
 
         odds = nps(read_market("spring"))
     """
+    check_terms(market.quotas, "nps", capacity)
     values = market.valuations
     reserved = reserved_seats(market, capacity)
     meals = eat(values, np.maximum(values.capacity - reserved, 0))
@@ -71,7 +77,7 @@ def nps(market: Market, *, capacity: Capacity = Capacity.STRICT) -> Odds:
     kinds = values.type_of.tolist()
     lotteries = {student.id: by_type[kind] for student, kind in zip(market.students, kinds, strict=True)}
     cut_short = tuple(market.students[n].id for n in np.flatnonzero(meals.cut_short[values.type_of]))
-    return completed(market, Odds("nps", lotteries, reserved, cut_short=cut_short))
+    return with_scope(market, completed(market, Odds("nps", lotteries, reserved, cut_short=cut_short)))
 
 
 def _lotteries(values: Valuations, meals: Meals) -> list[Lottery]:
@@ -85,10 +91,18 @@ def _lotteries(values: Valuations, meals: Meals) -> list[Lottery]:
     return [dict(islice(pairs, count)) for count in np.bincount(meals.kind).tolist()]
 
 
-def eat(values: Valuations, seats: Ints | Floats, first_tier: int = 0) -> Meals:
-    """The meals in order of tier, start and type. The tiers before `first_tier` get none."""
+def eat(values: Valuations, seats: Ints | Floats, first_tier: int = 0, room: Floats | None = None) -> Meals:
+    """The meals in order of tier, start and type. The tiers before `first_tier` get none.
+
+    `room` is what is left of each quota's maximum, if not all of it.
+    """
     left, tiers = seats.astype(np.float64), range(first_tier, max(len(values.priorities), first_tier + 1))
-    sittings = [_sitting(values, left, values.count * (values.tier == tier)) for tier in tiers]
+    counts = [values.count * (values.tier == tier) for tier in tiers]
+    if values.quotas is None:
+        sittings = [_sitting(values, left, count) for count in counts]
+    else:
+        left = np.append(left, values.quotas.high if room is None else room)
+        sittings = [_under_quotas(Chooser(values, values.quotas), left, count) for count in counts]
     if len(sittings) == 1:
         return sittings[0]
     kind, sections, probability, cut_short = zip(*sittings, strict=True)
@@ -98,6 +112,16 @@ def eat(values: Valuations, seats: Ints | Floats, first_tier: int = 0) -> Meals:
         np.concatenate(probability),
         np.logical_or.reduce(cut_short),
     )
+
+
+def _under_quotas(chooser: Chooser, left: Floats, count: Ints) -> Meals:
+    eaten = meals_of(chooser, left, count, CRUMB, _INSTANT)
+    sections, cut_short = np.full((len(eaten), chooser.values.k), -1, np.int64), np.zeros(len(count), bool)
+    for row, (kind, offer, _) in zip(sections, eaten, strict=True):
+        row[: len(offer.sections)] = offer.sections
+        cut_short[kind] |= not offer.is_exact
+    kinds = np.array([meal.kind for meal in eaten], np.int64)
+    return Meals(kinds, sections, np.array([meal.probability for meal in eaten], np.float64), cut_short)
 
 
 def _sitting(values: Valuations, left: Floats, count: Ints) -> Meals:

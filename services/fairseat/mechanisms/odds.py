@@ -41,6 +41,8 @@ class Certificate:
     Each bounds its tier's share, given what these odds give to the earlier tiers.
     `bound` is then their weighted mean, and there are no prices or envies beside it.
     """
+    quotas: tuple[float, ...] = ()
+    """The price of each quota's maximum, and then of each minimum that pinned seats do not meet."""
 
     @property
     def gap(self) -> float:
@@ -76,6 +78,8 @@ class Odds:
     """Under ARSD."""
     equilibrium: Equilibrium | None = None
     """Under the mechanisms that have prices."""
+    within_groups: bool = False
+    """Whether quotas have left them envy-free only among the students whom every quota counts alike."""
 
     def unpinned(self) -> list[str]:
         """The students who could draw a bundle that lacks a pinned seat of theirs."""

@@ -5,10 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fairseat.market.kernel import Flags, Floats, Ints, kernel
+from fairseat.market.quota_choice import Chooser
 from fairseat.market.search import Scratch, best_open, new_scratch
 from fairseat.market.tables import Tables
 from fairseat.market.valuations import Valuations
 from fairseat.mechanisms import stream
+from fairseat.mechanisms.quota_terms import check_mechanism
+from fairseat.mechanisms.quota_turns import turns_of
 
 
 class Turns(NamedTuple):
@@ -44,7 +47,18 @@ def take_turns(values: Valuations, seats: Ints, kinds: Ints) -> Turns:
     """Each row of `kinds` is an order, as the type of the student at each turn."""
     held = np.full((*kinds.shape, values.k), -1, np.int64)
     turns = Turns(held, np.zeros(kinds.shape), np.zeros(len(values.tastes), np.bool_))
-    _take_turns(values.tables, new_scratch(), np.ascontiguousarray(kinds), seats, turns)
+    if values.quotas is None:
+        _take_turns(values.tables, new_scratch(), np.ascontiguousarray(kinds), seats, turns)
+        return turns
+    check_mechanism(values.quotas.quotas, "serial dictatorship")
+    chooser, padding = Chooser(values, values.quotas), (-1,) * values.k
+    for row, order in enumerate(kinds.tolist() if kinds.size else ()):
+        offers = list(turns_of(chooser, seats, order))
+        held[row] = [(offer.sections + padding)[: values.k] for offer in offers]
+        turns.share[row] = [offer.value for offer in offers]
+        turns.cut_short[[kind for kind, offer in zip(order, offers, strict=True) if not offer.is_exact]] = (
+            True
+        )
     return turns
 
 

@@ -13,7 +13,9 @@ from fairseat.market.model import Section, Student
 
 def market_files(result: Result) -> Iterator[tuple[str, bytes]]:
     """The tables of a market. A student who gave no preferences is only in students.csv."""
-    contents = contents_of(map(_section_as_read, result.sections.values()), result.students.values())
+    contents = contents_of(
+        map(_section_as_read, result.sections.values()), result.students.values(), result.quotas
+    )
     for name, text in table_texts(contents, "\r\n").items():
         yield name, (BYTE_ORDER_MARK + text).encode()
 
@@ -29,6 +31,8 @@ def read_back_fault(result: Result, folder: Path) -> str | None:
         return error.problems[0]
     if market.catalogue.keys() != result.sections.keys() or len(market.students) != len(result.students):
         return "an id is read as another."
+    if market.quotas != result.quotas:
+        return "a quota is read otherwise."
     for section in market.sections:
         if section != _section_as_read(result.sections[section.id]):
             return f"the section {quoted(section.id)} is read otherwise."

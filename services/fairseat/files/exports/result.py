@@ -7,6 +7,7 @@ from typing import Self
 from fairseat.audit.record import Record
 from fairseat.market.errors import InputError
 from fairseat.market.model import Bundle, Section, Student, parse_bundle
+from fairseat.market.quotas import Quota
 
 
 @dataclass(frozen=True)
@@ -14,8 +15,9 @@ class Result:
     round: str
     sections: Mapping[str, Section]
     students: Mapping[str, Student]
-    """With the limits and preferences that counted. A record holds no attributes."""
+    """With the limits and preferences that counted. A record holds only the attributes that quotas count."""
     timetables: Mapping[str, Bundle]
+    quotas: tuple[Quota, ...] = ()
 
     @classmethod
     def of(cls, record: Record, names: Mapping[str, str]) -> Self:
@@ -30,7 +32,11 @@ class Result:
         if not set().union(*timetables.values()) <= sections.keys():
             raise InputError("the record gives seats in a section that it does not list")
         return cls(
-            record.terms.round, sections, dict(sorted(students.items())), dict(sorted(timetables.items()))
+            record.terms.round,
+            sections,
+            dict(sorted(students.items())),
+            dict(sorted(timetables.items())),
+            record.terms.quotas,
         )
 
     def why_no_seat(self, student: str) -> str:

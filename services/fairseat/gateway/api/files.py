@@ -60,15 +60,16 @@ async def open_from_upload(
     )
     options = files.pop(_OPTIONS, None)
     fields = None if options is None else json_of(options.data)
-    if not isinstance(fields, dict) or fields.keys() & {"sections", "roster"}:
+    if not isinstance(fields, dict) or fields.keys() & {"sections", "roster", "quotas"}:
         raise HTTPException(
-            422, f"{_OPTIONS}: it must be a JSON object with `round`, and no sections or roster."
+            422, f"{_OPTIONS}: it must be a JSON object with `round`, and no sections, roster or quotas."
         )
-    sections, roster = (await uploads.read(files)).setup
+    sections, roster, quotas = (await uploads.read(files)).setup
     sent = Sending(b"", idempotency_key and await stem_for(request, caller, idempotency_key, content))
 
     def command() -> OpenRound:
         listed = {"sections": list(map(plain, sections)), "roster": roster and list(map(plain, roster))}
+        listed |= {"quotas": list(map(plain, quotas))}
         return sent_event(Topic.COMMANDS, OpenRound, {"type": "open-round", "id": sent.id} | fields | listed)
 
     return await obeyed(request, caller, await asyncio.to_thread(command))

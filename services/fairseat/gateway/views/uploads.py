@@ -45,7 +45,7 @@ class Checked(Model):
 async def check(files: Mapping[str, Upload]) -> Checked:
     """`files` are by kind: those of TABLES, and SETTINGS."""
     try:
-        (sections, roster), _, notes = await read(files)
+        (sections, roster, _), _, notes = await read(files)
     except InputError as error:
         return Checked(problems=error.problems)
     classes = {section.cross_list or f"\0{section.id}": section.capacity for section in sections}
@@ -62,7 +62,7 @@ async def check(files: Mapping[str, Upload]) -> Checked:
 async def opening(files: Mapping[str, Upload], fields: Mapping[str, Any]) -> OpenRound:
     """The command that opens a round with these files. `fields` are its others: `id`, `round` and so on."""
     setup = (await read(files)).setup
-    given = {**fields, "sections": setup.sections, "roster": setup.roster}
+    given = {**fields, "sections": setup.sections, "roster": setup.roster, "quotas": setup.quotas}
     try:
         return await asyncio.to_thread(OpenRound.model_validate, given)
     except ValidationError as error:

@@ -14,6 +14,7 @@ from fairseat.mechanisms.evening import Tickets, evened, lottery_of
 from fairseat.mechanisms.nps import nps
 from fairseat.mechanisms.odds import MechanismName, Odds, by_student, completed, reserved_seats
 from fairseat.mechanisms.opt.problem import problem_of
+from fairseat.mechanisms.quota_terms import check_terms
 
 
 def bceei(
@@ -53,6 +54,7 @@ def pseudo_market(
 def priced_odds(
     name: MechanismName, market: Market, capacity: Capacity, time_left: Callable[[], float] | None
 ) -> Odds:
+    check_terms(market.quotas, name, capacity)
     values, reserved = market.valuations, reserved_seats(market, capacity)
     problem, bought = problem_of(market, reserved), dict[int, Tickets]()
     prices, payers, sold = dict[str, float](), dict[str, int](), np.zeros(len(values.capacity))

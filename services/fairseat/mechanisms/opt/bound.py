@@ -44,22 +44,28 @@ def bound_for(problem: Problem, certificate: Certificate) -> float:
 def bound_at(problem: Problem, duals: Duals, offers: Offers) -> float:
     envies = duals.multiplier * (problem.envy_limits(duals.envier, duals.envied) + _ROUNDING)
     kept = (problem.weight * problem.kept)[problem.kept > 0] * (_ROUNDING - 1)
-    parts = (duals.price * problem.seats, offers.at_most, envies, kept, TIE * problem.floored)
+    quotas = duals.price[len(problem.seats) :] * (_ROUNDING * problem.scale * problem.values.k)
+    parts = (duals.price * problem.limits, offers.at_most, envies, kept, quotas, TIE * problem.floored)
     return math.fsum(np.concatenate(parts).tolist()) / problem.scale
 
 
 def certify(problem: Problem, duals: Duals, share: float) -> Certificate:
     """Its bound is worked out from the numbers as they are published, as a verifier will."""
     price, multiplier = (duals.price / problem.scale).tolist(), (duals.multiplier / problem.scale).tolist()
+    price, quotas = price[: len(problem.seats)], tuple(price[len(problem.seats) :])
     prices = {section: p for section, p in zip(problem.values.section_ids, price, strict=True) if p > 0}
     rows = zip(duals.envier.tolist(), duals.envied.tolist(), multiplier, strict=True)
-    stated = Certificate(prices, tuple(sorted(row for row in rows if row[2] > 0)), math.inf, share)
+    stated = Certificate(
+        prices, tuple(sorted(row for row in rows if row[2] > 0)), math.inf, share, quotas=quotas
+    )
     return replace(stated, bound=bound_for(problem.with_floor(problem.floor), stated))
 
 
 def _duals(problem: Problem, certificate: Certificate) -> Duals:
     numbers, types, tier = problem.values.section_number, len(problem.weight), problem.values.tier.tolist()
-    price = np.zeros(len(numbers))
+    if len(certificate.quotas) != len(problem.quotas.limit):
+        raise InputError("the certificate does not have one price for each maximum and minimum of a quota.")
+    price = np.append(np.zeros(len(numbers)), [_checked("price", amount) for amount in certificate.quotas])
     for section, amount in certificate.prices.items():
         if section not in numbers:
             raise InputError(f"the certificate has a price, but {unknown('section', section, numbers)}")

@@ -9,16 +9,24 @@ from fairseat.market.model import Bundle
 from fairseat.mechanisms.envy import worst_envies
 from fairseat.mechanisms.nps import eat
 from fairseat.mechanisms.opt.problem import Problem
-from fairseat.mechanisms.opt.program import Columns, columns_of, load_of, lotteries_of, merged, pick
+from fairseat.mechanisms.opt.program import (
+    UNPLACED,
+    Columns,
+    columns_of,
+    load_of,
+    lotteries_of,
+    merged,
+    pick,
+    spare_of,
+)
 
 _SMALLEST = 1e-9
 """A smaller probability is noise."""
 _OVERLOAD = 5e-10
 _ENVY = 9e-8
-UNPLACED = 1e-8
-"""Under a floor, a smaller chance of nothing is noise."""
 _FLOOR_OVERLOAD = 5e-8
 """Under a floor nobody can give up the noise in a load, so more of it is left in."""
+_QUOTA_NOISE = 4e-7
 
 
 class Candidate(NamedTuple):
@@ -39,7 +47,7 @@ class Candidate(NamedTuple):
 
 
 def candidate_of(problem: Problem, columns: Columns, *, envy_free: bool = False) -> Candidate | None:
-    """These odds without their noise, or None if they leave envy, or break the floor or a kept share."""
+    """These odds without their noise, or None if they leave envy, or break a floor, quota or kept share."""
     columns = pick(columns, (columns.probability >= _SMALLEST) & (columns.sections[:, 0] >= 0))
     total = np.bincount(columns.kind, columns.probability, len(problem.weight))
     certain = total > 1 - (UNPLACED if problem.floor else _SMALLEST)
@@ -53,10 +61,12 @@ def candidate_of(problem: Problem, columns: Columns, *, envy_free: bool = False)
     ):
         return None
     lotteries, own = lotteries_of(problem, columns)
-    if (own < problem.kept - _ENVY).any():
+    if (own < problem.kept - _ENVY).any() or (spare_of(problem, columns) < -_QUOTA_NOISE).any():
         return None
     if not envy_free:
-        felt, _ = worst_envies(problem.values, lotteries, own, felt=1, drawn=0, above=_ENVY)
+        felt, _ = worst_envies(
+            problem.values, lotteries, own, felt=1, drawn=0, above=_ENVY, groups=problem.groups
+        )
         if (felt.rival >= 0).any():
             return None
     return Candidate(problem.share_of(own), columns)
@@ -75,7 +85,9 @@ def first_candidate(problem: Problem) -> Candidate:
 
 def with_later_tiers(problem: Problem, columns: Columns, tier: int) -> Candidate | None:
     """With NPS's odds for the later tiers, from the seats that are left. None if that leaves envy."""
-    meals = eat(problem.values, problem.seats - load_of(problem, columns), tier + 1)
+    counts = problem.values.quotas
+    room = problem.quotas.room(counts, spare_of(problem, columns)) if counts else None
+    meals = eat(problem.values, problem.seats - load_of(problem, columns), tier + 1, room)
     whole = merged(columns, columns_of(problem, meals.kind, meals.sections, meals.probability))
     if (found := candidate_of(problem, whole)) or not meals.cut_short.any():
         return found
@@ -89,7 +101,8 @@ def without_envy(problem: Problem, columns: Columns) -> Columns:
     """
     values = problem.values
     lotteries, own = lotteries_of(problem, columns)
-    rival = worst_envies(values, lotteries, own, felt=1, drawn=0, above=_SMALLEST)[0].rival[:, 0]
+    felt, _ = worst_envies(values, lotteries, own, felt=1, drawn=0, above=_SMALLEST, groups=problem.groups)
+    rival = felt.rival[:, 0]
     start = np.searchsorted(columns.kind, np.arange(len(own) + 1))
     source = [np.arange(start[j], start[j + 1]) for j in np.where(rival < 0, np.arange(len(own)), rival)]
     kind = np.repeat(np.arange(len(own)), [len(of_type) for of_type in source])

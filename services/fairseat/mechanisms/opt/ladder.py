@@ -14,12 +14,12 @@ from fairseat.market.kernel import Flags
 from fairseat.market.market import Market
 from fairseat.mechanisms.odds import FLOOR_SLACK, Floor
 from fairseat.mechanisms.opt.bound import bound_at
-from fairseat.mechanisms.opt.candidate import UNPLACED, Candidate, candidate_of
+from fairseat.mechanisms.opt.candidate import Candidate, candidate_of
 from fairseat.mechanisms.opt.floor import FloorError, typed
 from fairseat.mechanisms.opt.offers import Offers
 from fairseat.mechanisms.opt.pricing import best_offers
 from fairseat.mechanisms.opt.problem import Duals
-from fairseat.mechanisms.opt.program import Program, values_of
+from fairseat.mechanisms.opt.program import UNPLACED, Program, values_of
 from fairseat.mechanisms.opt.search import REFUTED, Search, Session
 
 FORFEITS = (2.0, 32.0, 512.0, 8192.0, 131072.0)

@@ -5,6 +5,7 @@ The profit of timetable B to type t is
     (weight[t] + the multipliers of t's own envies) * value(t, B)
     - students[t] * price(B) - the sum over t's enviers i of multiplier(i, t) * value(i, B).
 
+Quotas add to the price of a section, or take from it, for the groups that they count.
 Dropping a section never raises an envier's value, so only timetables that t wants in full need be tried.
 """
 
@@ -33,7 +34,7 @@ def best_offers(problem: Problem, duals: Duals, beat: Floats, steps: Ints) -> Of
     active = np.flatnonzero((duals.multiplier > 0) & (duals.envier != duals.envied))
     active = active[np.argsort(duals.envied[active], kind="stable")]
     terms = Terms(
-        np.where(problem.seats > 0, duals.price, np.inf),
+        np.where(problem.seats > 0, duals.price[:sections], np.inf),
         values.count,
         problem.weight + np.bincount(duals.envier, duals.multiplier, types),
         np.searchsorted(duals.envied[active], np.arange(types + 1)),
@@ -43,8 +44,11 @@ def best_offers(problem: Problem, duals: Duals, beat: Floats, steps: Ints) -> Of
     )
     steps = np.where(problem.fixed, 0, steps)
     offers = Offers(np.full((types, values.k), -1, np.int64), beat.copy(), beat.copy())
-    steps = price_ruled(values.tables, terms, steps, offers)
-    _price_all(values.tables, new_scratch(), terms, new_tree(sections, len(active)), steps, offers)
+    work, tree = new_scratch(), new_tree(sections, len(active))
+    for payers, surcharge in problem.quotas.surcharges(values, duals.price[sections:]):
+        theirs = terms._replace(price=terms.price + surcharge)
+        rest = price_ruled(values.tables, theirs, steps * payers, offers)
+        _price_all(values.tables, work, theirs, tree, rest, offers)
     return offers
 
 

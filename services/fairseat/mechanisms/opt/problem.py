@@ -9,6 +9,7 @@ from fairseat.market.kernel import Flags, Floats, Ints
 from fairseat.market.market import Market
 from fairseat.market.valuations import Valuations
 from fairseat.mechanisms.odds import FLOOR_SLACK
+from fairseat.mechanisms.opt.quota_rows import NO_QUOTAS, QuotaRows
 
 
 class Problem(NamedTuple):
@@ -26,6 +27,18 @@ class Problem(NamedTuple):
     """By type: the share that it was given in an earlier tier's turn, or 0. Welfare is counted from there."""
     fixed: Flags
     """By type: whether it keeps its odds too. It then has no columns, and its seats are not among `seats`."""
+    quotas: QuotaRows = NO_QUOTAS
+    apart: bool = False
+    """Whether envy counts only within a group."""
+
+    @property
+    def limits(self) -> Floats:
+        """Of the rows that have a price: the sections', and then the quotas'."""
+        return np.append(self.seats, self.quotas.limit)
+
+    @property
+    def groups(self) -> Ints | None:
+        return self.values.group if self.apart else None
 
     @property
     def floored(self) -> Flags:
@@ -56,7 +69,7 @@ class Problem(NamedTuple):
 
 
 class Duals(NamedTuple):
-    """A price for each section and a multiplier for some pairs of types. None is below 0.
+    """A price for each section and quota's row, and a multiplier for some pairs of types. None is below 0.
 
     A type that is paired with itself stands for the row that keeps its share.
     """
@@ -76,4 +89,5 @@ def problem_of(market: Market, reserved: int) -> Problem:
     scale = float(max(1, values.count[values.wants_any].sum()))
     weight *= scale / (math.fsum(weight) or 1.0)
     seats, zeros = np.maximum(values.capacity - reserved, 0.0), np.zeros_like(weight)
-    return Problem(values, seats, weight, scale, 0.0, zeros, zeros, zeros > 0)
+    quotas = QuotaRows.of(values.quotas)
+    return Problem(values, seats, weight, scale, 0.0, zeros, zeros, zeros > 0, quotas, bool(market.quotas))

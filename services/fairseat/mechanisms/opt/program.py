@@ -12,6 +12,8 @@ from fairseat.mechanisms.opt.problem import Duals, Problem
 
 NEGLIGIBLE = 1e-11
 """Smaller coefficients would only harm the solver's pivots."""
+UNPLACED = 1e-8
+"""Under a floor, a smaller chance of nothing is noise. So is a smaller part of a seat short of a minimum."""
 
 
 class Columns(NamedTuple):
@@ -42,7 +44,7 @@ class Envies(NamedTuple):
 
 
 class Matrix(NamedTuple):
-    """The rows of the sections, then those of the envies, as entries in order of row and column."""
+    """The rows of the sections, the quotas and the envies, as entries in order of row and column."""
 
     row: Ints
     column: Ints
@@ -94,6 +96,11 @@ def load_of(problem: Problem, columns: Columns) -> Floats:
     return np.bincount(columns.sections.ravel() + 1, students, len(problem.seats) + 1)[1:].astype(np.float64)
 
 
+def spare_of(problem: Problem, columns: Columns) -> Floats:
+    """How far each quota's row is from its limit."""
+    return problem.quotas.spare(problem.values, columns.kind, columns.sections, columns.probability)
+
+
 def merged(first: Columns, second: Columns) -> Columns:
     columns = _joined(first, second)
     return pick(columns, np.argsort(columns.kind, kind="stable"))
@@ -111,13 +118,13 @@ class Program:
     envies: Envies
     price: Floats
     full: Flags
-    """By section: whether its row's slack is out of the basis."""
+    """By row that has a price: whether its slack is out of the basis."""
     certain: Flags
     """By type: likewise for the row that keeps its probabilities to a sum of at most 1."""
 
     @classmethod
     def of(cls, problem: Problem, columns: Columns) -> Self:
-        nobody, sections = np.zeros(0, np.int64), len(problem.seats)
+        nobody, sections = np.zeros(0, np.int64), len(problem.limits)
         full, certain = np.zeros(sections, np.bool_), np.zeros(len(problem.weight), np.bool_)
         return cls(problem, columns, _envies_of(nobody, nobody), np.zeros(sections), full, certain)
 
@@ -147,6 +154,12 @@ class Program:
         total = np.bincount(self.columns.kind, self.columns.probability, len(self.certain))
         return np.where(self.problem.forfeit > 0, 1.0 - total, 0.0)
 
+    @property
+    def is_short(self) -> bool:
+        """Whether it leaves out someone who must have a floor, or falls short of a minimum."""
+        short = spare_of(self.problem, self.columns)[self.problem.quotas.sign < 0]
+        return bool((self.unplaced >= UNPLACED).any() or (short < -UNPLACED).any())
+
     @cached_property
     def start(self) -> Ints:
         """Type t has columns start[t] up to start[t + 1]."""
@@ -154,11 +167,12 @@ class Program:
 
     @cached_property
     def matrix(self) -> Matrix:
-        values, seats, columns = self.problem.values, self.problem.seats, self.columns
+        values, limits, columns = self.problem.values, self.problem.limits, self.columns
         holder, place = np.nonzero(columns.sections >= 0)
         section = columns.sections[holder, place]
         order = np.argsort(section, kind="stable")
         holder, section = holder[order], section[order]
+        quota, counted, amount = self.problem.quotas.entries(values, columns.kind, columns.sections)
 
         # Each row holds all the columns of the lower of its two types, then all those of the higher.
         kinds = np.sort(np.column_stack((self.envies.envier, self.envies.envied)), axis=1).ravel()
@@ -171,10 +185,10 @@ class Program:
         entry[theirs] = expected(values, _each_alone(columns.sections), envier[theirs], column[theirs])
         kept = np.abs(entry) > NEGLIGIBLE
         return Matrix(
-            np.concatenate((section, len(seats) + row[kept])),
-            np.concatenate((holder, column[kept])),
-            np.concatenate((values.count[columns.kind[holder]], entry[kept])),
-            np.concatenate((seats, self.problem.envy_limits(self.envies.envier, self.envies.envied))),
+            np.concatenate((section, len(values.capacity) + quota, len(limits) + row[kept])),
+            np.concatenate((holder, counted, column[kept])),
+            np.concatenate((values.count[columns.kind[holder]], amount, entry[kept])),
+            np.concatenate((limits, self.problem.envy_limits(self.envies.envier, self.envies.envied))),
         )
 
     def profits(self) -> tuple[Floats, Floats]:
@@ -191,7 +205,15 @@ class Program:
     def missing_envies(self, *, each: int, above: float) -> Envies:
         """Rows that the solution breaks by more than `above`: each type's worst, felt and drawn."""
         lotteries, own = lotteries_of(self.problem, self.columns)
-        felt, drawn = worst_envies(self.problem.values, lotteries, own, felt=each, drawn=each, above=above)
+        felt, drawn = worst_envies(
+            self.problem.values,
+            lotteries,
+            own,
+            felt=each,
+            drawn=each,
+            above=above,
+            groups=self.problem.groups,
+        )
         types = len(own)
         kind = np.arange(types)[:, None]
         pairs = (kind * types + felt.rival)[felt.rival >= 0], (drawn.rival * types + kind)[drawn.rival >= 0]

@@ -59,6 +59,9 @@ def advance(program: Program) -> Program:
             saddle, xs[0], xs[1], xs[2], ys[0], ys[1], ys[2], excess, ys[3], awake, step, _ITERATIONS, _SWEEP
         )
         x, y = (np.maximum(xs[0] - xs[2] / weight, 0.0), ys[2] / weight) if weight else (x, y)
+    quotas = program.problem.quotas
+    least = len(program.problem.seats) + np.flatnonzero(quotas.sign < 0)
+    y[least] = np.minimum(y[least], quotas.fine)
     columns, envies = (
         program.columns._replace(probability=x),
         program.envies._replace(multiplier=y[sections:]),

@@ -10,7 +10,7 @@ import numpy as np
 from fairseat.market.kernel import Ints
 from fairseat.mechanisms.opt import scout
 from fairseat.mechanisms.opt.bound import bound_at
-from fairseat.mechanisms.opt.candidate import UNPLACED, Candidate, candidate_of
+from fairseat.mechanisms.opt.candidate import Candidate, candidate_of
 from fairseat.mechanisms.opt.offers import Offers
 from fairseat.mechanisms.opt.pricing import STEPS, best_offers
 from fairseat.mechanisms.opt.program import Program
@@ -106,7 +106,7 @@ class Search:
             program = solved.with_columns(kind, sections)
 
     def place(self, *, envy: bool) -> bool:
-        """Whether it found odds that keep the floor, which `last` then holds.
+        """Whether it found odds that keep the floor or the minima, which `last` then holds.
 
         Unless `envy` is set, they keep only the envy rows that the program had.
         """
@@ -114,7 +114,7 @@ class Search:
         program = self.start.with_columns(kind, sections)
         method: Literal["primal", "dual"] = "primal"
         while not self.refuted and (solved := self._solved(program, method)):
-            if (solved.unplaced >= UNPLACED).any():
+            if solved.is_short:
                 kind, sections, _ = self._price(solved)
                 if not len(kind):
                     break

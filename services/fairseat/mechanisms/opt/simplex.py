@@ -14,7 +14,7 @@ from ortools.math_opt import (
 )
 from ortools.math_opt.core.python import solver
 
-from fairseat.market.kernel import Floats, Ints
+from fairseat.market.kernel import Flags, Floats, Ints
 from fairseat.mechanisms.opt.core import Core, Vertex, basis_of, core_of, options_of, undecided, widened
 from fairseat.mechanisms.opt.program import Matrix, Program
 
@@ -44,12 +44,15 @@ def solve(program: Program, method: Method, time_left: Callable[[], float]) -> P
     """
     options, types = options_of(program), max(len(program.certain), 1)
     margin = min(max(_MARGIN / types, _NARROWEST), _WIDEST)
-    live = undecided(options, margin)
+    live, quotas = undecided(options, margin), program.problem.quotas
+    least = len(program.problem.seats) + np.flatnonzero(quotas.sign < 0)
     for fine in (None,) if method == "afresh" else _FINES:
         live |= fine is None
         core = core_of(program, options, live)
-        fined = np.flatnonzero((core.matrix.limit < 0) & (not live.all()))
-        model = _model(core, fined, program.dual[core.rows[fined]] + (fine or 0.0))
+        is_least = np.isin(core.rows, least)
+        fined = np.flatnonzero((core.matrix.limit[: len(core.rows)] < 0) & (not live.all()) | is_least)
+        fines = np.where(is_least, quotas.fine, program.dual[core.rows] + (fine or 0.0))
+        model = _model(core, fined, fines[fined])
         start = model_parameters_pb2.ModelSolveParametersProto()
         if method != "afresh":
             basic, tight = basis_of(program, options, core)
@@ -65,7 +68,7 @@ def solve(program: Program, method: Method, time_left: Callable[[], float]) -> P
         seconds, size = time_left(), len(model.variables.ids) + len(core.matrix.limit)
         if not (solution := seconds > 0 and optimum(model, _parameters(method, seconds, size), start)):
             return None
-        vertex = _read(core, fined, solution)
+        vertex = _read(core, fined, is_least[fined], solution)
         program, method = widened(program, core, vertex), "primal"
         options = options_of(program)
         if live.all() or not (vertex.broken or (options.regret[options.basic] > _REGRET).any()):
@@ -148,12 +151,12 @@ def _write(vector: Any, statuses: Ints) -> None:
     vector.values.extend(statuses.tolist())
 
 
-def _read(core: Core, fined: Ints, solution: Any) -> Vertex:
+def _read(core: Core, fined: Ints, is_least: Flags, solution: Any) -> Vertex:
     count = len(core.option)
     value = np.array(list(solution.primal_solution.variable_values.values))
     status = np.array(list(solution.basis.variable_status.values))
     tight = np.array(list(solution.basis.constraint_status.values)) != _BASIC
     tight[fined[status[count:] == _BASIC]] = False
     dual = np.array(list(solution.dual_solution.dual_values.values))
-    broken = bool((value[count:] > _TOLERANCE / 10).any())
+    broken = bool((value[count:][~is_least] > _TOLERANCE / 10).any())
     return Vertex(value[:count], status[:count] == _BASIC, status[:count] == _UPPER, dual, tight, broken)

@@ -6,15 +6,18 @@ from collections.abc import Callable
 from fairseat.market.errors import InputError
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity
+from fairseat.mechanisms.envy import with_scope
 from fairseat.mechanisms.odds import Floor, Odds, by_student, completed, reserved_seats
 from fairseat.mechanisms.opt.bound import certify
-from fairseat.mechanisms.opt.candidate import first_candidate
+from fairseat.mechanisms.opt.candidate import Candidate, first_candidate
 from fairseat.mechanisms.opt.floor import checked_floor
 from fairseat.mechanisms.opt.ladder import with_floor
-from fairseat.mechanisms.opt.problem import problem_of
+from fairseat.mechanisms.opt.problem import Problem, problem_of
 from fairseat.mechanisms.opt.program import Program
+from fairseat.mechanisms.opt.quotas import under_quotas
 from fairseat.mechanisms.opt.search import Progress, Search, Session
 from fairseat.mechanisms.opt.tiers import tier_by_tier
+from fairseat.mechanisms.quota_terms import check_terms
 
 
 def opt(
@@ -42,23 +45,37 @@ def opt(
 
     With priorities, each tier in turn gets the highest share that the earlier tiers leave room for.
 
+    The odds keep every quota. `odds.within_groups` says if they are then envy-free only among the students
+    whom the quotas count alike. Raises RoundError, which names a few quotas, if those cannot all hold.
+
         odds = opt(read_market("spring"))
         assert odds.certificate.optimal
     """
     if not 0 <= gap <= 1:
         raise InputError(f"gap must be from 0 to 1, not {gap}.")
     floor, reserved = checked_floor(floor), reserved_seats(market, capacity)
+    check_terms(market.quotas, "opt", capacity, floor=floor)
     problem = problem_of(market, reserved)
     session = Session(gap, time_left or (lambda: math.inf), progress or (lambda _: None))
-    first = first_candidate(problem)
     if len(problem.values.contending_tiers) > 1:
-        return completed(market, tier_by_tier(market, session, problem, first, floor, reserved))
+        odds = tier_by_tier(market, session, problem, first_candidate(problem), floor, reserved)
+        return with_scope(market, completed(market, odds))
+    if market.counts is None:
+        search, best = _searched(market, session, problem, floor)
+    else:
+        search, best = under_quotas(session, problem, market.counts)
+    problem = search.problem
+    certificate = certify(problem, search.duals, best.share)
+    lotteries = by_student(market, best.by_type(problem))
+    odds = Odds("opt", lotteries, reserved, certificate, floor=problem.floor)
+    return with_scope(market, completed(market, odds))
+
+
+def _searched(market: Market, session: Session, problem: Problem, floor: Floor) -> tuple[Search, Candidate]:
+    first = first_candidate(problem)
     search = Search(session, Program.of(problem, first.columns), first)
     if floor and (kept := with_floor(market, session, search.start, floor)):
         search = kept
     else:
         search.optimise()
-    problem, best = search.problem, search.result or first
-    certificate = certify(problem, search.duals, best.share)
-    lotteries = by_student(market, best.by_type(problem))
-    return completed(market, Odds("opt", lotteries, reserved, certificate, floor=problem.floor))
+    return search, search.result or first

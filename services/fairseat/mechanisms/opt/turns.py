@@ -17,7 +17,7 @@ from fairseat.mechanisms.nps import CRUMB
 from fairseat.mechanisms.odds import Certificate, Lottery, Odds
 from fairseat.mechanisms.opt.bound import bound_for, checked_problem
 from fairseat.mechanisms.opt.problem import Problem
-from fairseat.mechanisms.opt.program import Columns, columns_of, load_of, lotteries_of, pick
+from fairseat.mechanisms.opt.program import Columns, columns_of, load_of, lotteries_of, pick, spare_of
 
 _SURE = 1 - 1e-9
 _LEAD = 1e3
@@ -29,13 +29,15 @@ def turn_of(whole: Problem, tier: int, odds: Columns) -> Problem:
     earlier, members = values.tier < tier, (values.tier == tier) & values.wants_any
     fixed, scale = earlier & (shares < _SURE), float(values.count[members].sum())
     weight = np.where(members, whole.weight * (scale / math.fsum(whole.weight[members])), 0.0)
-    seats = whole.seats - load_of(whole, pick(odds, fixed[odds.kind]))
+    settled = pick(odds, fixed[odds.kind])
+    seats, room = whole.seats - load_of(whole, settled), spare_of(whole, settled)
     return whole._replace(
         seats=np.where(seats > CRUMB, seats, 0.0),
         weight=np.where(earlier & ~fixed, _LEAD * values.count, weight),
         scale=scale,
         kept=np.where(earlier, shares, 0.0),
         fixed=fixed,
+        quotas=whole.quotas._replace(limit=np.where(room > CRUMB, room, 0.0)),
     ).with_floor(whole.floor)
 
 

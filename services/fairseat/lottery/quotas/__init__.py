@@ -1,0 +1,1 @@
+"""The draw under quotas. docs/quota-draw.md specifies it."""
