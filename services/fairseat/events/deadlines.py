@@ -35,19 +35,19 @@ class TermDates(Model):
 
 
 @cache
-def _places() -> tuple[str, ...]:
+def places() -> tuple[str, ...]:
     # A name like EST is a zone too, but one that never changes its clocks, which few who type it mean.
     return tuple(sorted(name for name in available_timezones() if "/" in name or name == "UTC"))
 
 
 def zone_fault(name: str) -> str | None:
     """Why this is not the name of a time zone, if it is not."""
-    if name in _places():
+    if name in places():
         return None
     city = "/" + name.casefold().replace(" ", "_")
-    if near := [place for place in _places() if place.casefold().endswith(city)]:
+    if near := [place for place in places() if place.casefold().endswith(city)]:
         return f"there is no time zone {quoted(name)}. Did you mean {quoted(near[0])}?"
-    return f"{unknown('time zone', name, _places())} Name a place, like America/New_York."
+    return f"{unknown('time zone', name, places())} Name a place, like America/New_York."
 
 
 def deadline_of(given: datetime, zone: str | None) -> datetime:

@@ -2,11 +2,13 @@
 
 from fastapi import FastAPI
 
-from fairseat.gateway.pages import public
+from fairseat.gateway.pages import changes, opening, public, students, watching
 from fairseat.gateway.pages.rendering import mount_static
 from fairseat.gateway.service import Gateway
 
 
 def add_pages(app: FastAPI, gateway: Gateway) -> None:
+    app.state.gateway = gateway
     mount_static(app)
-    app.include_router(public.router)
+    for pages in (public, students, opening, watching, changes):
+        app.include_router(pages.router)

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 from typing import Literal
 
-from fairseat.events.base import Instant, instant
+from fairseat.events.base import instant
 from fairseat.events.history import Round, State
 from fairseat.events.status import status_of
 from fairseat.market.model import Model
@@ -12,8 +12,8 @@ from fairseat.market.model import Model
 class Step(Model):
     name: Literal["seal", "odds", "draw"]
     state: Literal["waiting", "running", "done", "failed"]
-    since: Instant | None = None
-    """When it began, if it is running."""
+    seconds: float | None = None
+    """For how long it has been running. Null while it waits for a beacon or a ceremony."""
 
 
 class Progress(Model):
@@ -43,7 +43,8 @@ def progress(round_: Round) -> Progress:
         elif round_.state == State.FAILED:
             steps.append(Step(name=name, state="failed"))
         else:
-            steps.append(Step(name=name, state="running", since=None if since is None else instant(since)))
+            seconds = -1.0 if since is None else (datetime.now(UTC) - instant(since)).total_seconds()
+            steps.append(Step(name=name, state="running", seconds=None if seconds < 0 else seconds))
     return Progress(
         state=round_.state,
         steps=tuple(steps),

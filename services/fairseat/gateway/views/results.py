@@ -126,6 +126,16 @@ async def own_result(gateway: Gateway, round_: Round, student: str) -> OwnResult
     )
 
 
+async def seats_by_student(gateway: Gateway, round_id: str) -> dict[str, Bundle]:
+    """For a follow-up round to start from. Raises InputError if nobody holds a seat."""
+    outcome = gateway.outcomes[round_id]
+    record = await gateway.kept(round_id, "drawn", lambda: _Drawn(outcome))
+    held = {outcome.names[name]: parse_bundle(text) for name, text in record.allocation.items() if text}
+    if not held:
+        raise InputError(f"nobody got a seat in {quoted(round_id)}, so there is nothing to follow up.")
+    return held
+
+
 def _wanted(entry: Student) -> Iterator[str]:
     for bundle, _ in sorted(wishes(entry.preferences), key=lambda w: -w[1]) if entry.preferences else ():
         yield from bundle

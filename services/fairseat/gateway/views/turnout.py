@@ -49,6 +49,10 @@ class SectionDemand(Model):
     demand: int
     """The students whose best timetable holds it."""
 
+    @property
+    def shortfall(self) -> int:
+        return max(self.demand - self.capacity, 0)
+
 
 class Demand(Model):
     counted_at: Instant
