@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Annotated
 
 from fairseat.audit.outcome import Outcome
 from fairseat.audit.verification import verify
@@ -13,6 +14,7 @@ from fairseat.cli import options
 from fairseat.cli.client import Client, new_id
 from fairseat.cli.console import count, say, working
 from fairseat.cli.demo_market import demo_market
+from fairseat.cli.options import option
 from fairseat.cli.serve import Service
 from fairseat.cli.summary import summary
 from fairseat.events.commands import CloseRound, OpenRound
@@ -29,8 +31,18 @@ from fairseat.runtime.logs import log_to
 _SECOND_THOUGHTS = 25
 
 
-def demo(out: options.OutFolder = Path("fairseat-demo"), kafka: options.Kafka = None) -> None:
+def demo(
+    out: options.OutFolder = Path("fairseat-demo"),
+    kafka: options.Kafka = None,
+    web: Annotated[bool, option("web", "Leave the round open, to click through in a browser.")] = False,
+    port: Annotated[int, option("port", "For --web. 0 takes any free port.", min=0, max=65535)] = 0,
+) -> None:
     """Run a whole live round for a generated college."""
+    if web:
+        from fairseat.cli.demo_web import serve_demo  # The web server takes a second to import.
+
+        serve_demo(port, kafka)
+        return
     check_result_folder(out)
     market = demo_market()
     if (out / "market").exists() and not _holds(out / "market", market):

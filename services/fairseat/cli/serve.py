@@ -84,9 +84,9 @@ def serve(
 
         async def until_signalled() -> None:
             stop, task = asyncio.Event(), asyncio.current_task()
-            _on_signal(stop.set if task is None else task.cancel)
+            on_signal(stop.set if task is None else task.cancel)
             async with log as opened:
-                _on_signal(stop.set)
+                on_signal(stop.set)
                 say("\n".join(lines))
                 await wiring.run(opened, plan, listener, stop)
 
@@ -110,6 +110,6 @@ def _ids(revoked: str) -> list[str]:
     return ids
 
 
-def _on_signal(respond: Callable[[], object]) -> None:
+def on_signal(respond: Callable[[], object]) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, respond)

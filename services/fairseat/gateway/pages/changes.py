@@ -11,8 +11,9 @@ from fairseat.events import commands
 from fairseat.events.history import Round, State
 from fairseat.events.status import status_of
 from fairseat.files.meetings import parse_meetings
+from fairseat.gateway.api.given import TheGateway, TheRound
 from fairseat.gateway.identity import Registrar
-from fairseat.gateway.pages.forms import Fields, Form, TheGateway, TheRound, page_router
+from fairseat.gateway.pages.forms import Fields, Form, page_router
 from fairseat.gateway.pages.opening import send, wall_clock
 from fairseat.gateway.pages.rendering import render
 from fairseat.gateway.views.progress import has_closed

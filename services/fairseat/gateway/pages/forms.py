@@ -1,4 +1,4 @@
-"""What the pages' routes share: their round, their form, and how they answer one."""
+"""What the pages' routes share: their form, and how they answer one."""
 
 from collections.abc import AsyncIterator, Iterator
 from typing import Annotated
@@ -10,9 +10,6 @@ from pydantic import ValidationError
 from starlette.datastructures import FormData
 
 from fairseat.events.base import event_id
-from fairseat.events.history import Round
-from fairseat.gateway.api import _round, _waiting
-from fairseat.gateway.service import Gateway
 from fairseat.market import limits
 from fairseat.market.errors import InputError, field_problems, quoted
 
@@ -22,28 +19,13 @@ _FIELDS = 4 * limits.ENTRIES_PER_STUDENT
 async def _refusals() -> AsyncIterator[None]:
     """Each line of a refusal's detail is one problem."""
     try:
-        with _waiting():
-            yield
-    except InputError as error:
-        raise HTTPException(422, str(error)) from None
+        yield
     except ValidationError as error:
         raise HTTPException(422, "\n".join(field_problems(error))) from None
 
 
 def page_router(prefix: str = "") -> APIRouter:
     return APIRouter(prefix=prefix, include_in_schema=False, dependencies=[Depends(_refusals)])
-
-
-async def _gateway(request: Request) -> Gateway:
-    gateway: Gateway = request.app.state.gateway
-    return gateway
-
-
-TheGateway = Annotated[Gateway, Depends(_gateway)]
-
-
-async def _named_round(round_id: str, gateway: TheGateway) -> Round:
-    return await _round(gateway, round_id, suggest=False)
 
 
 class Fields:
@@ -80,8 +62,7 @@ async def _fields(request: Request) -> Fields:
     return Fields(await request.form(max_fields=_FIELDS, max_part_size=limits.COMMAND_BYTES))
 
 
-# Put these after the caller in a route's arguments, so that a stranger learns nothing and sends nothing.
-TheRound = Annotated[Round, Depends(_named_round)]
+# Put this and the round after the caller in a route's arguments, so that a stranger learns nothing and sends nothing.
 Form = Annotated[Fields, Depends(_fields)]
 
 

@@ -13,9 +13,11 @@ from fairseat.events.commands import Command
 from fairseat.events.deadlines import TermDates, places
 from fairseat.files.exports.term import parse_day, parse_holidays
 from fairseat.files.problems import Problems
+from fairseat.gateway.api.given import TheGateway
 from fairseat.gateway.identity import Caller, Registrar, require_round
-from fairseat.gateway.pages.forms import Fields, Form, TheGateway, go_to, page_router
+from fairseat.gateway.pages.forms import Fields, Form, go_to, page_router
 from fairseat.gateway.pages.rendering import render
+from fairseat.gateway.sending import send_command
 from fairseat.gateway.service import Gateway
 from fairseat.gateway.views import results, uploads
 from fairseat.market.errors import InputError, quoted, unknown
@@ -26,7 +28,6 @@ router = page_router("/registrar")
 
 @router.get("/new")
 async def new_page(request: Request, caller: Registrar, gateway: TheGateway) -> Response:
-    await gateway.until(lambda: True)
     return render(
         request,
         "registrar/new.html",
@@ -69,7 +70,7 @@ async def send(
     request: Request, gateway: Gateway, caller: Caller, command: Command, then: str = ""
 ) -> Response:
     """`then` is the page of the round to go to."""
-    answer = await gateway.command(command)
+    answer = await send_command(gateway, caller, command)
     if not answer.accepted:
         raise InputError(f"Nothing was changed: {answer.reason}")
     return go_to(request, f"/registrar/rounds/{command.round}{then}")

@@ -8,7 +8,6 @@ from fairseat.gateway.service import Gateway
 
 
 def add_pages(app: FastAPI, gateway: Gateway) -> None:
-    app.state.gateway = gateway
     mount_static(app)
     for pages in (public, students, opening, watching, changes):
         app.include_router(pages.router)

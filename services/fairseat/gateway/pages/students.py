@@ -12,11 +12,13 @@ from fairseat.events.history import Round, State
 from fairseat.events.status import status_of
 from fairseat.events.submissions import Sender, Withdrawal
 from fairseat.files.exports.term import parse_day
-from fairseat.gateway.identity import Anyone, Role, SignedInStudent
+from fairseat.gateway.api.given import TheGateway, TheRound
+from fairseat.gateway.identity import Anyone, Caller, Role, SignedInStudent
 from fairseat.gateway.pages import editor
-from fairseat.gateway.pages.forms import Form, TheGateway, TheRound, download, go_to, page_router
+from fairseat.gateway.pages.forms import Form, download, go_to, page_router
 from fairseat.gateway.pages.rendering import render
 from fairseat.gateway.pages.week import Week
+from fairseat.gateway.sending import send_submissions
 from fairseat.gateway.service import Gateway
 from fairseat.gateway.views import catalogue, drafts, results
 from fairseat.gateway.views.progress import has_closed, progress
@@ -45,7 +47,6 @@ async def home(request: Request, caller: Anyone, gateway: TheGateway) -> Respons
         return render(request, "welcome.html")
     if caller.role != Role.STUDENT:
         return RedirectResponse("/registrar", 303)
-    await gateway.until(lambda: True)
     own = (r for r in gateway.history if caller.round in (None, r.id) and takes_part(r, caller.subject))
     rounds = [standing(gateway, round_, caller.subject) for round_ in own]
     return render(request, "student/rounds.html", rounds=rounds[::-1])
@@ -111,14 +112,16 @@ async def advice_part(request: Request, me: Me, round_: TheRound, form: Form) ->
 
 
 @router.post("/rounds/{round_id}/submit")
-async def submit(request: Request, me: Me, round_: TheRound, gateway: TheGateway, form: Form) -> Response:
+async def submit(
+    request: Request, caller: SignedInStudent, me: Me, round_: TheRound, gateway: TheGateway, form: Form
+) -> Response:
     draft = editor.draft_of(form, round_, editor.counted(me))
     if draft.preferences.entries:
-        return await _send(request, gateway, draft.submission(form.event_id(), round_.id, me.student))
+        return await _send(request, gateway, caller, draft.submission(form.event_id(), round_.id, me.student))
     if not (draft.drops or (me.receipt and me.receipt.accepted.held != me.held)):
         raise InputError("Your list is empty. Add a section first.")
     only_drops = Withdrawal(id=form.event_id(), round=round_.id, student=me.student, drops=draft.drops)
-    return await _send(request, gateway, only_drops)
+    return await _send(request, gateway, caller, only_drops)
 
 
 @router.get("/rounds/{round_id}/withdraw")
@@ -129,12 +132,16 @@ async def withdraw_page(request: Request, me: Me, round_: TheRound) -> Response:
 
 
 @router.post("/rounds/{round_id}/withdraw")
-async def withdraw(request: Request, me: Me, gateway: TheGateway, form: Form) -> Response:
-    return await _send(request, gateway, Withdrawal(id=form.event_id(), round=me.round, student=me.student))
+async def withdraw(
+    request: Request, caller: SignedInStudent, me: Me, gateway: TheGateway, form: Form
+) -> Response:
+    return await _send(
+        request, gateway, caller, Withdrawal(id=form.event_id(), round=me.round, student=me.student)
+    )
 
 
-async def _send(request: Request, gateway: Gateway, event: Sender) -> Response:
-    (verdict,) = await gateway.submit([event])
+async def _send(request: Request, gateway: Gateway, caller: Caller, event: Sender) -> Response:
+    (verdict,) = await send_submissions(gateway, caller, [event])
     if not verdict.accepted:
         cause = (verdict.reason or "").removeprefix("preferences.ratings: ")
         raise InputError(

@@ -3,17 +3,20 @@
 import asyncio
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, Generic, Literal, NamedTuple, TypeVar
 
-from fastapi import HTTPException, Query, Request, Response
+from fastapi import Query, Request, Response
 from fastapi.responses import HTMLResponse
 
+from fairseat.audit.amendments import utc_text
 from fairseat.events.history import Round, State
 from fairseat.events.status import status_of
 from fairseat.files.writing import BYTE_ORDER_MARK, csv_text
-from fairseat.gateway.identity import Caller, Reader, Registrar, Role, personal_link, site_of
-from fairseat.gateway.pages.forms import Form, TheGateway, TheRound, download, page_router
+from fairseat.gateway.api.given import TheGateway, TheOutcome, TheRound
+from fairseat.gateway.credentials import Kind
+from fairseat.gateway.identity import Caller, Reader, Registrar, Role, link_to, site_of
+from fairseat.gateway.pages.forms import Form, download, page_router
 from fairseat.gateway.pages.rendering import render
 from fairseat.gateway.service import Gateway
 from fairseat.gateway.views import exports, turnout
@@ -21,6 +24,7 @@ from fairseat.gateway.views.progress import has_closed, progress
 from fairseat.gateway.views.standing import takes_part
 from fairseat.market.errors import InputError, unknown
 from fairseat.market.model import Student
+from fairseat.runtime.logs import logger
 
 router = page_router("/registrar")
 
@@ -60,7 +64,6 @@ def _about(round_: Round) -> dict[str, Any]:
 
 @router.get("")
 async def rounds_page(request: Request, caller: Reader, gateway: TheGateway) -> Response:
-    await gateway.until(lambda: True)
     rounds = [status_of(round_) for round_ in gateway.history if caller.round in (None, round_.id)]
     return render(request, "registrar/rounds.html", rounds=rounds[::-1])
 
@@ -133,18 +136,19 @@ async def notices_file(_: Reader, round_: TheRound, gateway: TheGateway) -> Resp
 
 @router.post("/rounds/{round_id}/links.csv")
 async def links_file(
-    request: Request, _: Registrar, round_: TheRound, gateway: TheGateway, form: Form
+    request: Request, caller: Registrar, round_: TheRound, gateway: TheGateway, form: Form
 ) -> Response:
     days, site = form.whole("days", "Days") or 0, site_of(request)
     if not 1 <= days <= _LINK_DAYS:
         raise InputError(f"Days: a link can last from 1 to {_LINK_DAYS} days.")
     students = await _linked(gateway, round_, form.text("who"), form.text("students"))
     address, ends = site.address(request), int(time.time()) + days * _DAY
+    issued = (site.keys.issue(Kind.LINK, Caller(Role.STUDENT, s, round=round_.id), ends) for s in students)
     rows = (
-        (name, personal_link(site.keys, address, Caller(Role.STUDENT, name, round=round_.id), ends))
-        for name in students
+        (who.subject, link_to(address, key), utc_text(1000 * ends), who.credential) for key, who in issued
     )
-    return await _table(f"{round_.id}-links.csv", ("student", "link"), rows)
+    logger.info("issued students' links", round=round_.id, count=len(students), by=caller.subject)
+    return await _table(f"{round_.id}-links.csv", ("student", "link", "expires", "id"), rows)
 
 
 async def _linked(gateway: Gateway, round_: Round, who: str, named: str) -> list[str]:
@@ -152,19 +156,20 @@ async def _linked(gateway: Gateway, round_: Round, who: str, named: str) -> list
     if strangers := [name for name in students if not takes_part(round_, name)]:
         raise InputError(*(unknown("student", name, round_.roster or ()) for name in strangers[:20]))
     if not students and who in _ANSWERS:
-        students = [row.student for row in await turnout.answers(gateway, round_, _ANSWERS[who])]
+        rows = await turnout.answers(gateway, round_, _ANSWERS[who])
+        students = [row.student for row in rows if row.answer != "removed"]
     if not students:
         raise InputError("There is nobody to make a link for.")
     return students
 
 
-async def _table(name: str, header: Sequence[str], rows: Any) -> Response:
+async def _table(name: str, header: Sequence[str], rows: Iterable[Iterable[object]]) -> Response:
     return download(name, _CSV, BYTE_ORDER_MARK + await asyncio.to_thread(csv_text, header, rows))
 
 
 @router.get("/rounds/{round_id}/report")
-async def report_page(_: Reader, round_: TheRound, gateway: TheGateway) -> Response:
-    page = (await _export(gateway, round_, "report.html")).data.decode()
+async def report_page(_: Reader, __: TheOutcome, round_: TheRound, gateway: TheGateway) -> Response:
+    page = (await exports.export(gateway, round_, "report.html")).data.decode()
     # Its style is inline, so it is served under the stricter policy that it states for itself.
     own = re.search(r'<meta http-equiv="Content-Security-Policy" content="([^"]+)"', page)
     headers = {"Content-Security-Policy": f"{own[1]}; frame-ancestors 'none'"} if own else None
@@ -172,12 +177,8 @@ async def report_page(_: Reader, round_: TheRound, gateway: TheGateway) -> Respo
 
 
 @router.get("/rounds/{round_id}/exports/{name}")
-async def export_file(_: Reader, round_: TheRound, gateway: TheGateway, name: str) -> Response:
-    file = await _export(gateway, round_, name)
+async def export_file(
+    _: Reader, __: TheOutcome, round_: TheRound, gateway: TheGateway, name: str
+) -> Response:
+    file = await exports.export(gateway, round_, name)
     return download(f"{round_.id}-{file.name}", file.media_type, file.data)
-
-
-async def _export(gateway: Gateway, round_: Round, name: str) -> exports.File:
-    if round_.id not in gateway.outcomes:
-        raise HTTPException(409, f"the round has no result: it is {round_.state}.")
-    return await exports.export(gateway, round_, name)
