@@ -73,12 +73,10 @@ def _fill(name: str, port: int, token: str) -> None:
     with_list, without = (
         personal_link(keys, address, Caller(Role.STUDENT, student, round=name)) for student in (listed, blank)
     )
-    say(
-        f"A round is open: {len(market.sections)} sections, and {accepted} of {len(market.students)} students "
-        f"have submitted.\n\nA student who has submitted:\n{with_list}\n\nA student who has not:\n{without}\n\n"
-        f"The registrar, who can close the round:\n{office}\n\n"
-        f"Anyone:\n{address}/rounds/{name}/public\n\nCtrl-C ends the demo, and nothing is kept."
-    )
+    say(f"A round is open, and {accepted} of its {len(market.students)} students have submitted.\n")
+    say(f"A student who has submitted:\n{with_list}\n\nA student who has not:\n{without}\n")
+    say(f"The registrar, who can close the round:\n{office}\n\nAnyone:\n{address}/rounds/{name}/public\n")
+    say("Ctrl-C ends the demo.")
 
 
 def _term_after(today: date) -> TermDates:

@@ -62,7 +62,7 @@ async def _fields(request: Request) -> Fields:
     return Fields(await request.form(max_fields=_FIELDS, max_part_size=limits.COMMAND_BYTES))
 
 
-# Put this and the round after the caller in a route's arguments, so that a stranger learns nothing and sends nothing.
+# In a route's arguments the caller comes before this and the round, so that a stranger is refused first.
 Form = Annotated[Fields, Depends(_fields)]
 
 
