@@ -21,24 +21,23 @@ def warned(advice):
     return {warning.code: warning.message for warning in advice.warnings}
 
 
-@pytest.mark.parametrize("rules", [(), RULES], ids=["plain", "all rules"])
+@pytest.mark.parametrize("rules", [*zip(RULES), RULES], ids=[*RULES, "all"])
 def test_each_timetable_is_the_best_that_holds_no_earlier_one_as_brute_force_finds(rules):
     compared = 0
-    for seed in range(40):
-        market = ruled_market(seed, rules, students=1)
-        (student,), oracle = market.students, Oracle(market)
-        if student.preferences is None:
-            continue
-        advice = Campus.of(market).advice(student.id, student.preferences)
-        left = {bundle: share for bundle, share in oracle.shares[student.id].items() if share}
-        for timetable in advice.timetables:
-            bundle, compared = listed(timetable), compared + 1
-            assert left[bundle] == max(left.values())
-            assert timetable.share in (None, pytest.approx(float(left[bundle])))
-            extras = oracle.extras(student.id, bundle)
-            left = {b: share for b, share in left.items() if not extras <= oracle.extras(student.id, b)}
-        assert len(advice.timetables) == 4 or not left
-    assert compared > 60
+    for seed in range(30 if rules == RULES else 6):
+        market = ruled_market(seed, rules)
+        campus, oracle = Campus.of(market), Oracle(market)
+        for student in (student for student in market.students if student.preferences):
+            timetables = campus.advice(student.id, student.preferences).timetables
+            left = {bundle: share for bundle, share in oracle.shares[student.id].items() if share}
+            for timetable in timetables:
+                bundle, compared = listed(timetable), compared + 1
+                assert left[bundle] == max(left.values())
+                assert timetable.share in (None, pytest.approx(float(left[bundle])))
+                extras = oracle.extras(student.id, bundle)
+                left = {b: share for b, share in left.items() if not extras <= oracle.extras(student.id, b)}
+            assert len(timetables) == 4 or not left
+    assert compared > 20
 
 
 def test_two_favourites_that_clash_are_named_but_two_sections_of_a_course_are_not():

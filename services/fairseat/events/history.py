@@ -1,5 +1,6 @@
 """The state of every round, folded from events. Topics may be read in any order, and events twice."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -163,6 +164,14 @@ class Round:
     def roster(self) -> dict[str, Student] | None:
         return None if self.opened.roster is None else {student.id: student for student in self.opened.roster}
 
+    @cached_property
+    def fully_pinned(self) -> frozenset[str]:
+        """The sections of which every seat is pinned."""
+        catalogue, staying = self.catalogue, (s for s in self.opened.roster or () if s.id not in self.removed)
+        pins = Counter(catalogue.pool(pin.section) for student in staying for pin in student.pins)
+        names = (name for pool in pins for name in catalogue.listings_of(pool))
+        return frozenset(name for name in names if 0 < catalogue[name].capacity <= pins[catalogue.pool(name)])
+
     @property
     def listed(self) -> Sequence[Student]:
         """Those who are in the round though they send nothing: the roster, or with none, the holders."""
@@ -232,7 +241,8 @@ class Round:
             self.closes_at = closes_at
         sections = {section.id: section for section in (*self.opened.sections, *event.sections)}
         self.opened = self.opened.model_copy(update={"sections": tuple(sections.values())})
-        vars(self).pop("catalogue", None)
+        for derived in ("catalogue", "fully_pinned"):
+            vars(self).pop(derived, None)
         self.removed = self.removed.union(event.removed)
         self.submitted.difference_update(event.removed)
         self.withdrawn.difference_update(event.removed)

@@ -2,7 +2,6 @@
 
 import asyncio
 import re
-from collections.abc import Collection
 from typing import NamedTuple
 from unicodedata import combining, normalize
 
@@ -53,18 +52,33 @@ def offer(section: Section, unavailable: str | None = None) -> Offer:
     return Offer(**shown | {"meetings": tuple(weekly(section)), "unavailable": unavailable})
 
 
+class OnOffer(NamedTuple):
+    """A round's sections as they are now. An amendment leaves it as it is, so a thread may read it."""
+
+    catalogue: IndexedCatalogue
+    cancelled: frozenset[str]
+    fully_pinned: frozenset[str]
+
+    @classmethod
+    def of(cls, round_: Round) -> "OnOffer":
+        return cls(round_.catalogue, round_.cancelled, round_.fully_pinned)
+
+    def why_not(self, student: Student | None, name: str) -> str | None:
+        if name in self.cancelled:
+            return "Cancelled"
+        if not self.catalogue[name].capacity:
+            return "No seats"
+        if student and not may_take(self.catalogue, student, name):
+            return "Not open to you"
+        if name in self.fully_pinned and set(self.catalogue.listings_of(name)).isdisjoint(
+            student.pinned if student else ()
+        ):
+            return "The registrar has given all its seats"
+        return None
+
+
 def offer_to(round_: Round, student: Student | None, name: str) -> Offer:
-    return offer(round_.catalogue[name], unavailable(round_.catalogue, round_.cancelled, student, name))
-
-
-def unavailable(
-    catalogue: IndexedCatalogue, cancelled: Collection[str], student: Student | None, name: str
-) -> str | None:
-    if name in cancelled:
-        return "Cancelled"
-    if not catalogue[name].capacity:
-        return "No seats"
-    return "Not open to you" if student and not may_take(catalogue, student, name) else None
+    return offer(round_.catalogue[name], OnOffer.of(round_).why_not(student, name))
 
 
 async def search(

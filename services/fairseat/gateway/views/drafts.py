@@ -9,7 +9,7 @@ from typing import Literal
 from fairseat.events.history import Round
 from fairseat.events.standing import held_after, student_after
 from fairseat.events.submissions import Drops, Submission
-from fairseat.gateway.views.catalogue import Offer, offer, unavailable
+from fairseat.gateway.views.catalogue import Offer, OnOffer, offer
 from fairseat.gateway.views.timetables import Timetables, Valued
 from fairseat.market.catalogue import IndexedCatalogue
 from fairseat.market.errors import InputError, quoted
@@ -69,7 +69,7 @@ async def advise(round_: Round, student: str, draft: Draft) -> Advice:
             problem.removeprefix(f"preferences.{draft.preferences.language}: ") for problem in error.problems
         )
         return Advice(warnings=tuple(_rejected(cause) for cause in causes))
-    given = round_.catalogue, round_.cancelled, wanting, draft.preferences, held, round_.opened.min_choices
+    given = OnOffer.of(round_), wanting, draft.preferences, held, round_.opened.min_choices
     return await asyncio.get_running_loop().run_in_executor(_ADVISER, _advice, *given)
 
 
@@ -78,18 +78,17 @@ def _rejected(cause: str) -> Caution:
 
 
 def _advice(
-    catalogue: IndexedCatalogue,
-    cancelled: frozenset[str],
+    on_offer: OnOffer,
     student: Student,
     wants: Preferences,
     held: Bundle,
     min_choices: int,
 ) -> Advice:
-    search = Timetables(catalogue, student, held)
+    catalogue, search = on_offer.catalogue, Timetables(on_offer, student, held)
     best = list(islice(search.in_order(), TIMETABLES))
     liked = list(dict.fromkeys(n for bundle, _ in sorted(wishes(wants), key=lambda w: -w[1]) for n in bundle))
     out = ruled_out(catalogue, student)
-    shut = {name: why for name in liked if (why := unavailable(catalogue, cancelled, student, name))}
+    shut = {name: why for name in liked if (why := on_offer.why_not(student, name))}
     shut |= {name: "Meets at a time that you keep free" for name in liked if name in out and name not in shut}
     usable = [] if wants.lists_bundles else [name for name in liked if name not in shut]
     clashes = _clashes(catalogue, list(dict.fromkeys([*student.pinned, *usable])))
@@ -98,7 +97,7 @@ def _advice(
     for name, why in shut.items():
         warnings.append(Caution(code="unavailable", message=f"You cannot get {quoted(name)}: {why.lower()}."))
     warnings += islice(_top_clashes(catalogue, student, usable), _CLASHES)
-    if short := _too_short(catalogue, student, wants, search, best):
+    if short := _too_short(on_offer, student, wants, search, best):
         warnings.append(Caution(code="short", message=short))
     has_values = wants.language in ("ratings", "bids")
     timetables = (
@@ -131,9 +130,9 @@ def _top_clashes(catalogue: IndexedCatalogue, student: Student, usable: list[str
 
 
 def _too_short(
-    catalogue: IndexedCatalogue, student: Student, wants: Preferences, search: Timetables, best: list[Valued]
+    on_offer: OnOffer, student: Student, wants: Preferences, search: Timetables, best: list[Valued]
 ) -> str | None:
-    limit = student.course_limit
+    catalogue, limit = on_offer.catalogue, student.course_limit
     if not best:
         has_room = limit > catalogue.courses_in(student.pinned)
         return "Nothing on your list makes a timetable that you could get." if has_room else None
@@ -142,9 +141,7 @@ def _too_short(
     others = (
         name
         for name, section in catalogue.items()
-        if name not in wants.entries
-        and not section.linked_to
-        and not unavailable(catalogue, (), student, name)
+        if name not in wants.entries and not section.linked_to and not on_offer.why_not(student, name)
     )
     if wants.lists_bundles:
         is_short = len(best) <= SPARE

@@ -4,6 +4,7 @@ import heapq
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from fairseat.gateway.views.catalogue import OnOffer
 from fairseat.market.catalogue import IndexedCatalogue
 from fairseat.market.eligibility import screened, unrestricted
 from fairseat.market.holdings import with_holdings
@@ -23,17 +24,20 @@ class Valued(NamedTuple):
 class Timetables:
     """For a student who has preferences, as if every section that has seats had one for them."""
 
-    def __init__(self, catalogue: IndexedCatalogue, student: Student, held: Bundle) -> None:
+    def __init__(self, on_offer: OnOffer, student: Student, held: Bundle) -> None:
         assert student.preferences is not None
+        catalogue = on_offer.catalogue
         grouped = (name for group in student.preferences.at_most or () for name in group.sections)
         names = _with_kin(catalogue, [*student.preferences.sections, *grouped, *student.pinned, *held])
         sections = [unrestricted(catalogue[name]) for name in names or [next(iter(catalogue))]]
         self._student = student.id
         self._market = with_holdings(sections, [screened(catalogue, student)], {student.id: held})
         self._values = self._market.valuations
+        self._is_open = self._values.capacity > 0
+        self._is_open[list(self._values.numbers(names & on_offer.fully_pinned))] = False
 
     def best_without(self, lost: Iterable[int] = ()) -> Valued:
-        is_open = self._values.capacity > 0
+        is_open = self._is_open.copy()
         is_open[list(lost)] = False
         found = self._values.best(0, is_open)
         sections = self._market.narrowing.timetable(self._student, self._values.bundle(found))
@@ -49,7 +53,7 @@ class Timetables:
             _, found, lost = heapq.heappop(waiting)
             if found.contested and found.sections not in shown:
                 shown.add(found.sections)
-                yield found
+                yield found._replace(share=found.share / first.share)
             if len(tried) > _SEARCHES:
                 return
             for more in {tuple(sorted([*lost, section])) for section in found.contested} - tried:
