@@ -183,4 +183,3 @@ def test_a_round_goes_from_upload_to_verification(server, new_page, console, tmp
     press(office, "link", "Read the report")
     expect(office.locator("main")).to_contain_text(TITLE)
     press(ann, "link", "repeat the draw")
-    VERIFY

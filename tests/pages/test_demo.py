@@ -14,7 +14,8 @@ def test_the_web_demo_gives_links_that_work_and_leaves_nothing_behind(tmp_path):
         try:
             said = ""
             while "Ctrl-C" not in said:
-                assert (line := demo.stdout.readline()), said
+                line = demo.stdout.readline()
+                assert line, said
                 said += line
             with httpx.Client(follow_redirects=True, trust_env=False, timeout=120) as browser:
                 pages = [browser.get(link).raise_for_status().text for link in re.findall(r"http\S+", said)]
