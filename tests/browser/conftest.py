@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.browser.checks import DESKTOP
+from tests.live import Server
 from tests.browser.verifier import verifier_in
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
@@ -86,4 +87,10 @@ def page(new_page):
 @pytest.fixture(scope="package")
 def verifier(browser):
     with verifier_in(browser) as it:
+        yield it
+
+
+@pytest.fixture(scope="package")
+def server(browser, tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("data")) as it:
         yield it
