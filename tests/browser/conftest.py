@@ -8,8 +8,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.browser.checks import DESKTOP
-from tests.live import Server
 from tests.browser.verifier import verifier_in
+from tests.live import Server
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 FLAGS = (

@@ -141,7 +141,7 @@ def test_each_amendment_does_what_its_form_says(server, new_page, console):
     expect(page.locator("#add [role=alert]")).to_contain_text('the time "soon" cannot be read')
     expect(amend("add", time="1-2pm")).to_contain_text("Added d.")
     expect(amend("cancel", section="a")).to_contain_text("Cancelled a.")
-    expect(amend("deadline", closes_at="2099-01-01T09:00")).to_contain_text("1 Jan 2099, 0:00 UTC")
+    expect(amend("deadline", closes_at="2099-01-01T09:00")).to_contain_text("1 Jan 2099, 00:00 UTC")
     page.get_by_label("They get no seats").check()
     expect(amend("remove", student="bob")).to_contain_text("Removed bob.")
     with downloaded(page, "link", "Download the notices").open(encoding="utf-8-sig") as file:

@@ -7,15 +7,9 @@ from playwright.sync_api import expect
 
 from tests.browser.checks import PHONE, assert_accessible, assert_fits
 from tests.browser.verifier import VECTORS, stamped
-from tests.live import RIVALS, Server, eventually, folder_with
+from tests.live import RIVALS, eventually, folder_with
 
 MARKUP = 'Friday\'s <u>numbers</u> & "dice"'
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("data")) as running:
-        yield running
 
 
 @pytest.fixture(scope="module")

@@ -183,3 +183,5 @@ def test_a_round_goes_from_upload_to_verification(server, new_page, console, tmp
     press(office, "link", "Read the report")
     expect(office.locator("main")).to_contain_text(TITLE)
     press(ann, "link", "repeat the draw")
+    press(ann, "button", "Repeat the draw")
+    expect(ann.get_by_role("status")).to_contain_text("The draw repeats exactly.")

@@ -18,7 +18,7 @@ from fairseat.gateway.views import exports, results, turnout, uploads
 from fairseat.market.model import parse_bundle
 from tests.live import fairseat
 from tests.pages.support import Campus, section
-from tests.rules.generated import ruled_market
+from tests.rules.generated import RULES, ruled_market
 from tests.rules.oracle import Oracle, same_class
 
 TERM = TermDates(first_day="2027-01-25", last_day="2027-05-07")
@@ -36,7 +36,7 @@ def played(market, **terms):
 def test_a_result_agrees_with_the_event_and_gives_a_true_reason_for_all_that_was_wanted(mechanism):
     codes = Counter()
     for seed in range(12):
-        market = ruled_market(seed)
+        market = ruled_market(seed, RULES if seed % 3 else ())
         campus, catalogue, oracle = played(market, mechanism=mechanism), market.catalogue, Oracle(market)
         drawn = campus.draw()
         for student in market.students:

@@ -121,7 +121,16 @@ def _term(form: Fields) -> dict[str, Any]:
 
 
 def _rules(form: Fields) -> dict[str, Any]:
-    names = ("max_courses", "min_choices", "mechanism", "capacity", "floor", "seed_source", "time_limit")
+    names = (
+        "max_courses",
+        "min_choices",
+        "mechanism",
+        "capacity",
+        "floor",
+        "seed_source",
+        "listed",
+        "time_limit",
+    )
     fields = {name: text for name in names if (text := form.text(name))}
     if fields.get("seed_source") == SeedSource.CEREMONY:
         if not form.text("ceremony"):

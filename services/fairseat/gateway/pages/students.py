@@ -119,7 +119,9 @@ async def submit(
     if draft.preferences.entries:
         return await _send(request, gateway, caller, draft.submission(form.event_id(), round_.id, me.student))
     if not (draft.drops or (me.receipt and me.receipt.accepted.held != me.held)):
-        raise InputError("Your list is empty. Add a section first.")
+        raise InputError(
+            "Your list is empty. Add a section" + (", or withdraw." if editor.counted(me) else " first.")
+        )
     only_drops = Withdrawal(id=form.event_id(), round=round_.id, student=me.student, drops=draft.drops)
     return await _send(request, gateway, caller, only_drops)
 

@@ -73,7 +73,8 @@ async def round_page(
     request: Request, _: Reader, round_: TheRound, gateway: TheGateway, part: bool = False
 ) -> Response:
     """With `part`, only what changes while the page is open."""
-    demand = await turnout.demand(gateway, round_) if part and not has_closed(round_) else None
+    is_counted = part and round_.submitted and not has_closed(round_)
+    demand = await turnout.demand(gateway, round_) if is_counted else None
     outcome = gateway.outcomes.get(round_.id)
     return render(
         request,

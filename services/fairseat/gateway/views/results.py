@@ -98,7 +98,7 @@ async def own_result(gateway: Gateway, round_: Round, student: str) -> OwnResult
         if set(catalogue.listings_of(section)).isdisjoint(got):
             cause = causes.get(section) or _cause(round_, entry, out, drawn, section, chance(section))
             message = record.words.of(cause)
-            if section not in causes and cause.code == "no-chance":
+            if section not in causes and cause.code in ("no-chance", "quota"):
                 message = _passed_over(catalogue, entry, got, section) or message
             missed.append(
                 Miss(
@@ -151,8 +151,15 @@ def _cause(round_: Round, entry: Student, out: set[str], drawn: Bundle, section:
         code = "not-eligible" if section in entry.barred else "kept-free"
     elif not set(round_.catalogue.listings_of(section)).isdisjoint(drawn):
         code = "unseated"
+    elif chance:
+        code = "lost-draw"
     else:
-        code = "lost-draw" if chance else "no-chance"
+        names = set(round_.catalogue.listings_of(section))
+        code = (
+            "quota"
+            if any(names.intersection(q.sections) for q in round_.opened.terms.quotas)
+            else "no-chance"
+        )
     return Cause(section, code, chance)
 
 

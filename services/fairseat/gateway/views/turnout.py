@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Literal
 
@@ -56,6 +56,8 @@ class SectionDemand(Model):
 
 class Demand(Model):
     counted_at: Instant
+    students: int = 0
+    """Those who had submitted by then."""
     sections: tuple[SectionDemand, ...]
     """The greatest shortfall first. A cross-listed class has one row."""
 
@@ -119,7 +121,7 @@ class _Pace:
 
 def _count(given: Input) -> tuple[float, Demand]:
     """With its cost in seconds: twice that of its first half, since the second may load or compile."""
-    counted_at, market = datetime.now(UTC), market_of(given.sealed())
+    counted_at, market = datetime.now(UTC), market_of(replace(given, digest=None).sealed())
     pool = market.catalogue.pool
     asked = Counter(
         name
@@ -133,4 +135,5 @@ def _count(given: Input) -> tuple[float, Demand]:
         for s, wanted in zip(market.seating.classes, demand_of(market), strict=True)
     ]
     rows.sort(key=lambda row: row.capacity - row.demand)
-    return cost, Demand(counted_at=counted_at, sections=tuple(rows))
+    students = sum(entry.preferences is not None for entry in given.entries.values())
+    return cost, Demand(counted_at=counted_at, students=students, sections=tuple(rows))

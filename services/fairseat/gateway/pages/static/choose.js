@@ -135,6 +135,7 @@ function refresh() {
   set("count", rows.children.length);
   set("saved", !isChanged() && editor.dataset.counts ? "Submitted" : editor.dataset.counts ? "Changes not submitted" : "Not submitted");
   document.getElementById("no-rows").hidden = rows.children.length > 0;
+  document.getElementById("submit").classList.toggle("primary", isChanged() || !editor.dataset.counts);
   undo.hidden = !(isChanged() && editor.dataset.counts);
   markOffers();
   advice.setAttribute("aria-busy", "true");
