@@ -97,6 +97,16 @@ services:
     environment:
       <<: *environment
       FAIRSEAT_TOKEN: ${FAIRSEAT_TOKEN:?set it to a long random token for the registrar}
+      FAIRSEAT_PUBLIC_URL:
+      FAIRSEAT_REVOKED:
+      FAIRSEAT_OIDC_ISSUER:
+      FAIRSEAT_OIDC_CLIENT_ID:
+      FAIRSEAT_OIDC_CLIENT_SECRET:
+      FAIRSEAT_OIDC_ID_CLAIM:
+      FAIRSEAT_OIDC_SCOPES:
+      FAIRSEAT_OIDC_REGISTRARS:
+      FAIRSEAT_OIDC_READERS:
+      FAIRSEAT_OIDC_STUDENTS:
     ports: ["127.0.0.1:8000:8000"]
 
   prometheus:

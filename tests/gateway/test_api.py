@@ -98,6 +98,7 @@ def test_a_key_makes_a_request_count_once_and_belongs_to_its_caller(site):
     site.open("keys")
     path, key = "/v1/rounds/keys/submission", {"Idempotency-Key": "1"}
     ann, bob = site.program("student", ANN), site.program("student", BOB)
+    assert ann.put(path, content=b"{", headers=key).status_code == 400
     first = ok(ann.put(path, json=ANNS_DRAFT, headers=key))
     assert ok(ann.put(path, json=BOBS_DRAFT))["receipt"]["accepted"]["revision"] == 2
     assert ok(ann.put(path, json=ANNS_DRAFT, headers=key)) == first

@@ -2,9 +2,11 @@ import base64
 import json
 
 import pytest
-from fastapi import HTTPException, Request
+from fastapi import FastAPI, HTTPException, Request
+from fastapi.testclient import TestClient
 
 from fairseat.gateway.credentials import SESSION_SECONDS, Caller, CredentialError, Keys, Kind, Role
+from fairseat.gateway.front import add_front
 from fairseat.gateway.guards import Door
 from fairseat.gateway.identity import LINK_PATH, Site
 from tests.live import TOKEN
@@ -86,6 +88,7 @@ def test_students_behind_one_address_each_have_their_own_rate():
         return KEYS.issue(kind, Caller(Role.STUDENT, name), LATER)[0]
 
     assert allowed() == pytest.approx(1000, abs=1)
+    assert allowed(path="/static/site.css") == pytest.approx(1000, abs=1)
     assert allowed("elsewhere") == pytest.approx(1000, abs=1)
     assert allowed(token=TOKEN) == pytest.approx(25_000, abs=1)
     assert [allowed(token=student(name)) for name in ("ann", "bob")] == pytest.approx([250, 250], abs=1)
@@ -96,3 +99,16 @@ def test_students_behind_one_address_each_have_their_own_rate():
     assert allowed(token=TOKEN) == pytest.approx(5_000, abs=1)
     assert allowed() == pytest.approx(200, abs=1)
     assert allowed(token=student("ann")) == pytest.approx(50, abs=1)
+
+
+def test_a_route_that_fails_tells_nothing_of_why_and_keeps_the_headers():
+    app = FastAPI()
+    add_front(app, Site(KEYS), None)
+
+    @app.get("/v1/failing")
+    async def failing():
+        raise RuntimeError("ann's ratings")
+
+    got = TestClient(app, raise_server_exceptions=False).get("/v1/failing")
+    assert (got.json()["status"], "ann" in got.text) == (500, False)
+    assert got.headers["content-security-policy"].startswith("default-src 'self'")

@@ -140,3 +140,27 @@ def test_every_answer_forbids_inline_script_framing_and_shared_caches(site):
             assert policy["frame-ancestors"] in (["'none'"], ["'self'"]), path
             assert got.headers["x-content-type-options"] == "nosniff", path
             assert got.headers["cache-control"] == "no-store" or PUBLIC.fullmatch(path), path
+
+
+@pytest.mark.parametrize(
+    ("kind", "body"),
+    [
+        ("multipart/form-data", b"x"),
+        ("multipart/form-data; boundary=b", b"--b\r\nbroken\xff\r\n\r\n"),
+        (
+            "multipart/form-data; boundary=b",
+            b'--b\r\nContent-Disposition: form-data; name="csrf"\r\n\r\n\xff',
+        ),
+        ("application/x-www-form-urlencoded", b"csrf=%ff&token=%00&\xff=\xff"),
+        ("application/json", b'{"preferences": {"ratings": {"\\ud800": NaN}}, "\\ud800": 1e999}'),
+        ("application/json", b"[" * 50_000),
+    ],
+    ids=range(6),
+)
+def test_a_broken_body_is_refused_and_breaks_nothing(site, kind, body):
+    site.open("broken")
+    for client in (site.owner, site.program("student", BOB), site.browser("registrar", "Ada")):
+        for method, path in (route for route in ROUTES if route[0] != "GET"):
+            address = re.sub(r"\{.*?\}", "close", path.replace("ID", "broken"))
+            got = client.request(method, address, content=body, headers={"Content-Type": kind})
+            assert not got.is_server_error, path

@@ -24,6 +24,7 @@ def test_each_student_of_the_roster_gets_a_link_that_signs_in_only_them(site, tm
     assert stat.S_IMODE(file.stat().st_mode) == 0o600
     rows = list(csv.DictReader(file.read_text().splitlines()))
     assert [row["student"] for row in rows] == [ANN, BOB, CY]
+    assert {row["expires"][:10] for row in rows} <= {from_now(days=31, minutes=-m)[:10] for m in (0, 30)}
     for row in rows:
         browser = site.browser()
         arrival = browser.get(row["link"])

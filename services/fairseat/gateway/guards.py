@@ -6,7 +6,6 @@ from contextlib import suppress
 
 from fastapi import HTTPException, Request
 from starlette.datastructures import MutableHeaders
-from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from fairseat.gateway.credentials import OWNER, Caller, CredentialError, Kind, Role
@@ -59,7 +58,7 @@ class Door:
         request.state.caller = caller
         counted, address = caller or self._arriving(request), request.client.host if request.client else ""
         if counted is None:
-            self._strangers.check(address)
+            self._strangers.check((address, request.scope["path"].startswith("/static/")))
         elif counted.role == Role.STUDENT:
             self._students.check(counted.subject)
         else:
@@ -98,10 +97,12 @@ class Guards:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        request = Request(scope)
+        request, has_started = Request(scope), False
 
         async def send_guarded(message: Message) -> None:
+            nonlocal has_started
             if message["type"] == "http.response.start":
+                has_started = True
                 self._add_headers(request, MutableHeaders(scope=message))
             await send(message)
 
@@ -109,8 +110,14 @@ class Guards:
             most = limits.REQUEST_BYTES if scope["path"] in _PROBES else self._door.admit(request)
         except HTTPException as error:
             await refusal(request, error)(scope, receive, send_guarded)
-        else:
+            return
+        try:
             await self._app(scope, _capped(request, receive, most), send_guarded)
+        except Exception:
+            if not has_started:  # The cause may quote personal data, so only the server's log gets it.
+                failure = HTTPException(500, "The gateway failed, and its log says why.")
+                await refusal(request, failure)(scope, receive, send_guarded)
+            raise
 
     def _add_headers(self, request: Request, headers: MutableHeaders) -> None:
         given = set(headers)
@@ -136,10 +143,3 @@ def _capped(request: Request, receive: Receive, most: int) -> Receive:
         raise HTTPException(413, f"The request is over the limit of {most:,} bytes.")
 
     return capped
-
-
-async def read_body(request: Request) -> bytes:
-    try:
-        return await request.body()
-    except ClientDisconnect:
-        raise HTTPException(400, "The request ended early.") from None

@@ -13,6 +13,10 @@ def stem_of(keys: Keys, caller: Caller, key: str, request: bytes) -> str:
     return f"key-{keys.mark(whose)[:24]}-{keys.mark(whose + request)[:16]}"
 
 
+def is_keyed(event_id: str) -> bool:
+    return _KEYED.fullmatch(event_id) is not None
+
+
 class UsedKeys:
     """The request that each key first came with."""
 

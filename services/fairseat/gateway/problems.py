@@ -8,6 +8,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, RedirectResponse
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from fairseat.gateway.pages.rendering import render
 from fairseat.market.errors import InputError
@@ -32,7 +33,7 @@ def add_handlers(app: FastAPI) -> None:
     app.add_exception_handler(HTTPException, _refused)
     app.add_exception_handler(RequestValidationError, _invalid)
     app.add_exception_handler(InputError, _unusable)
-    app.add_exception_handler(Exception, _failed)
+    app.add_exception_handler(ClientDisconnect, _ended_early)
 
 
 def refusal(request: Request, error: HTTPException) -> Response:
@@ -63,6 +64,5 @@ async def _unusable(request: Request, error: Any) -> Response:
     return refusal(request, HTTPException(422, str(error)))
 
 
-async def _failed(request: Request, _: Exception) -> Response:
-    """The server logs the cause, which may quote personal data."""
-    return refusal(request, HTTPException(500, "The gateway failed, and its log says why."))
+async def _ended_early(request: Request, _: Exception) -> Response:
+    return refusal(request, HTTPException(400, "The request ended early."))

@@ -9,6 +9,7 @@ from fastapi import HTTPException
 from fairseat.events.commands import Command, CommandAnswered
 from fairseat.events.submissions import Sender, Verdict
 from fairseat.gateway.credentials import Caller, Role
+from fairseat.gateway.idempotency import is_keyed
 from fairseat.gateway.identity import require_round
 from fairseat.gateway.service import Gateway
 from fairseat.market.errors import quoted
@@ -19,6 +20,7 @@ _Sent = TypeVar("_Sent", Command, Sender)
 
 async def send_command(gateway: Gateway, caller: Caller, command: Command) -> CommandAnswered:
     _check(gateway, caller, command)
+    await _claim_key(gateway, [command])
     with _waiting():
         return await gateway.command(_signed(caller, command))
 
@@ -28,8 +30,16 @@ async def send_submissions(gateway: Gateway, caller: Caller, events: Sequence[Se
         _check(gateway, caller, event)
         if caller.role == Role.STUDENT:
             gateway.revisions.check(caller.subject)
+    await _claim_key(gateway, events)
     with _waiting():
         return await gateway.submit([_signed(caller, event) for event in events])
+
+
+async def await_replay(gateway: Gateway) -> None:
+    try:
+        await gateway.until(lambda: True)
+    except TimeoutError:
+        raise HTTPException(503, "The gateway has not read the log yet.", {"Retry-After": "1"}) from None
 
 
 def refuse_erased(gateway: Gateway, round_id: str) -> None:
@@ -43,6 +53,13 @@ def _check(gateway: Gateway, caller: Caller, event: Command | Sender) -> None:
         raise HTTPException(403, "Only a registrar may send this.")
     require_round(caller, event.round)
     refuse_erased(gateway, event.round)
+
+
+async def _claim_key(gateway: Gateway, events: Sequence[Command | Sender]) -> None:
+    if keyed := next((event.id for event in events if is_keyed(event.id)), None):
+        await await_replay(gateway)
+        if not gateway.used_keys.claim(keyed):
+            raise HTTPException(422, "Idempotency-Key: it was used for another request. Use a new one.")
 
 
 def _signed(caller: Caller, event: _Sent) -> _Sent:

@@ -6,11 +6,10 @@ from collections.abc import Iterable
 from fastapi import APIRouter, HTTPException, Request
 
 from fairseat.events.access import Access, Grant, LinksWanted
-from fairseat.events.base import instant
+from fairseat.events.base import instant, millis
 from fairseat.gateway.api.bodies import model_of, takes
 from fairseat.gateway.api.given import TheRound
 from fairseat.gateway.credentials import Caller, Kind, Role
-from fairseat.gateway.guards import read_body
 from fairseat.gateway.identity import LINK_SECONDS, Owner, Registrar, SignedIn, link_to, site_of
 from fairseat.market.errors import unknown
 from fairseat.runtime.logs import logger
@@ -44,21 +43,21 @@ async def issue_link(request: Request, caller: Owner) -> Access:
 @router.post("/rounds/{round_id}/links")
 @takes(LinksWanted)
 async def issue_student_links(request: Request, caller: Registrar, round_: TheRound) -> list[Access]:
-    """Students' personal links to this round. They last 30 days unless you say otherwise."""
-    wanted = model_of(LinksWanted, await read_body(request))
+    """Students' personal links to this round. By default they last until 30 days after its deadline."""
+    wanted = model_of(LinksWanted, await request.body())
     roster = None if round_.roster is None else [s for s in round_.roster if s not in round_.removed]
     if (students := roster if wanted.students is None else wanted.students) is None:
         raise HTTPException(422, "students: the round has no roster, so say who gets a link.")
     if roster is not None and (strangers := set(students).difference(roster)):
         raise HTTPException(422, f"students: {unknown('student', min(strangers), roster)}")
     holders = [Caller(Role.STUDENT, student, round=round_.id) for student in dict.fromkeys(students)]
-    issued = await asyncio.to_thread(_issue, request, Kind.LINK, holders, wanted)
+    issued = await asyncio.to_thread(_issue, request, Kind.LINK, holders, wanted, round_.closes_at)
     logger.info("issued students' links", round=round_.id, count=len(issued), by=caller.subject)
     return issued
 
 
 async def _grant(request: Request, caller: Caller, kind: Kind) -> Access:
-    grant = model_of(Grant, await read_body(request))
+    grant = model_of(Grant, await request.body())
     [issued] = _issue(request, kind, [Caller(grant.role, grant.subject, round=grant.round)], grant)
     named = {} if grant.role == Role.STUDENT else {"subject": grant.subject}
     logger.info(f"issued a {kind}", role=grant.role.value, id=issued.id, by=caller.subject, **named)
@@ -66,12 +65,18 @@ async def _grant(request: Request, caller: Caller, kind: Kind) -> Access:
 
 
 def _issue(
-    request: Request, kind: Kind, holders: Iterable[Caller], asked: Grant | LinksWanted
+    request: Request,
+    kind: Kind,
+    holders: Iterable[Caller],
+    asked: Grant | LinksWanted,
+    deadline: int | None = None,
 ) -> list[Access]:
     site = site_of(request)
     now, address = int(site.keys.clock()), site.address(request)
-    usual = LINK_SECONDS if kind == Kind.LINK else _TOKEN_SECONDS
-    ends = now + usual if asked.expires_at is None else int(asked.expires_at.timestamp())
+    usual = max(now, (deadline or 0) // 1000) + (LINK_SECONDS if kind == Kind.LINK else _TOKEN_SECONDS)
+    ends = (
+        min(usual, now + _LONGEST_SECONDS) if asked.expires_at is None else millis(asked.expires_at) // 1000
+    )
     if not now < ends <= now + _LONGEST_SECONDS:
         raise HTTPException(422, "expires_at: it must lie ahead, by at most five years.")
     return [

@@ -14,10 +14,8 @@ from fairseat.events.base import Event
 from fairseat.events.codec import MalformedError, event_of
 from fairseat.events.commands import EraseRound
 from fairseat.events.topics import Topic
-from fairseat.gateway.api.given import caught_up
-from fairseat.gateway.guards import read_body
 from fairseat.gateway.idempotency import stem_of
-from fairseat.gateway.identity import SignedIn, site_of
+from fairseat.gateway.identity import Caller, SignedIn, site_of
 from fairseat.market.errors import InputError, field_problems, quoted
 
 _PROBLEMS_SHOWN = 5
@@ -94,17 +92,14 @@ IdempotencyKey = Annotated[
 ]
 
 
-async def stem_for(request: Request, caller: SignedIn, key: str, content: bytes) -> str:
+def stem_for(request: Request, caller: Caller, key: str, content: bytes) -> str:
     asked = f"\n{request.method} {request.url.path}?{request.url.query}\n".encode() + content
-    stem = stem_of(site_of(request).keys, caller, key, asked)
-    if not (await caught_up(request)).used_keys.claim(f"{stem}-0"):
-        raise HTTPException(422, "Idempotency-Key: it was used for another request. Give this one a new key.")
-    return stem
+    return stem_of(site_of(request).keys, caller, key, asked)
 
 
 async def sending(request: Request, caller: SignedIn, idempotency_key: IdempotencyKey = None) -> Sending:
-    body = await read_body(request)
-    return Sending(body, idempotency_key and await stem_for(request, caller, idempotency_key, body))
+    body = await request.body()
+    return Sending(body, idempotency_key and stem_for(request, caller, idempotency_key, body))
 
 
 Sent = Annotated[Sending, Depends(sending)]

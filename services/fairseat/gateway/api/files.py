@@ -65,7 +65,7 @@ async def open_from_upload(
             422, f"{_OPTIONS}: it must be a JSON object with `round`, and no sections, roster or quotas."
         )
     sections, roster, quotas = (await uploads.read(files)).setup
-    sent = Sending(b"", idempotency_key and await stem_for(request, caller, idempotency_key, content))
+    sent = Sending(b"", idempotency_key and stem_for(request, caller, idempotency_key, content))
 
     def command() -> OpenRound:
         listed = {"sections": list(map(plain, sections)), "roster": roster and list(map(plain, roster))}

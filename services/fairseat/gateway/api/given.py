@@ -8,7 +8,7 @@ from fairseat.audit.outcome import Outcome
 from fairseat.events.history import Round
 from fairseat.gateway.credentials import Role
 from fairseat.gateway.identity import SignedIn, caller_of
-from fairseat.gateway.sending import refuse_erased
+from fairseat.gateway.sending import await_replay, refuse_erased
 from fairseat.gateway.service import Gateway
 from fairseat.gateway.views.standing import takes_part
 from fairseat.market.errors import quoted, unknown
@@ -23,10 +23,7 @@ async def gateway_of(request: Request) -> Gateway:
 
 async def caught_up(request: Request) -> Gateway:
     gateway = await gateway_of(request)
-    try:
-        await gateway.until(lambda: True)
-    except TimeoutError:
-        raise HTTPException(503, "The gateway has not read the log yet.", {"Retry-After": "1"}) from None
+    await await_replay(gateway)
     return gateway
 
 

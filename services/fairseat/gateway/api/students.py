@@ -14,7 +14,6 @@ from fairseat.gateway.api.bodies import Sent, model_of, takes
 from fairseat.gateway.api.given import OneOrAll, OneStudent, Participant, TheGateway, TheOutcome, TheRound
 from fairseat.gateway.api.paging import JSON, Paged
 from fairseat.gateway.api.writing import within_limit
-from fairseat.gateway.guards import read_body
 from fairseat.gateway.identity import Caller, StudentOrRegistrar
 from fairseat.gateway.sending import send_submissions
 from fairseat.gateway.service import Gateway
@@ -65,7 +64,7 @@ async def read_standing(student: OneStudent, gateway: TheGateway, round_: TheRou
 @takes(Draft)
 async def advise_on_draft(request: Request, student: OneStudent, round_: TheRound) -> Advice:
     """The best timetables that these preferences give, with warnings. Nothing is stored."""
-    return await advise(round_, student, model_of(Draft, await read_body(request)))
+    return await advise(round_, student, model_of(Draft, await request.body()))
 
 
 @router.put("/submission", response_model=Verdict)
