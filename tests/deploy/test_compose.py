@@ -11,6 +11,7 @@ import typer.main
 import yaml
 
 from fairseat.cli.main import app
+from fairseat.gateway.oidc import OidcSettings
 from tests.deploy.stack import CONTAINERS, DASHBOARD, DOCKERFILE, ROOT, SERVICES, instructions
 
 
@@ -55,6 +56,7 @@ def test_no_secret_has_a_default_and_only_the_gateway_gets_the_token():
         for key, value in container.get("environment", {}).items()
         if re.search("TOKEN|PASSWORD|SECRET", key)
     }
+    assert secrets.pop(("gateway", "FAIRSEAT_OIDC_CLIENT_SECRET")) is None
     assert secrets.keys() == {
         ("gateway", "FAIRSEAT_TOKEN"),
         ("grafana", "GF_SECURITY_ADMIN_PASSWORD"),
@@ -67,7 +69,8 @@ def test_no_secret_has_a_default_and_only_the_gateway_gets_the_token():
 @pytest.mark.parametrize("name", SERVICES)
 def test_every_variable_of_a_service_is_one_that_serve_reads(name):
     options = typer.main.get_command(app).commands["serve"].params
-    assert CONTAINERS[name]["environment"].keys() <= {option.envvar for option in options}
+    sign_in = {f"FAIRSEAT_OIDC_{field.upper()}" for field in OidcSettings.model_fields}
+    assert CONTAINERS[name]["environment"].keys() <= {option.envvar for option in options} | sign_in
 
 
 def test_data_is_kept_in_named_volumes():

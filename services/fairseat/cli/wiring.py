@@ -183,7 +183,7 @@ def _services(context: Context, plan: Plan, app: FastAPI) -> Iterator[Coroutine[
         yield run_implementer(context, children(), plan.relays)
     if "gateway" in plan.services:
         gateway = Gateway(context)
-        add_front(app, Site(Keys(plan.token, plan.revoked), plan.public_url), plan.provider)
         add_routes(app, gateway, Previews(lambda: children(1)))
+        add_front(app, Site(Keys(plan.token, plan.revoked), plan.public_url), plan.provider)
         add_pages(app, gateway)
         yield gateway.run()

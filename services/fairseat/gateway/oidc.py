@@ -1,6 +1,7 @@
 """Signing in at the university's OpenID Connect provider: the authorization code flow, with PKCE."""
 
 import ipaddress
+import ssl
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Annotated, Any
@@ -80,6 +81,7 @@ class Provider:
                 "scope": " ".join(dict.fromkeys(["openid", *settings.scopes.split()])),
                 "code_challenge_method": "S256",
                 "timeout": _TIMEOUT_SECONDS,
+                "verify": ssl.create_default_context(),  # Else each request loads the certificates again.
                 "trust_env": not _is_loopback(settings.issuer),
             },
         )

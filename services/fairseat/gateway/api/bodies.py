@@ -15,7 +15,7 @@ from fairseat.events.codec import MalformedError, event_of
 from fairseat.events.commands import EraseRound
 from fairseat.events.topics import Topic
 from fairseat.gateway.idempotency import stem_of
-from fairseat.gateway.identity import Caller, SignedIn, site_of
+from fairseat.gateway.identity import Caller, signed_in, site_of
 from fairseat.market.errors import InputError, field_problems, quoted
 
 _PROBLEMS_SHOWN = 5
@@ -97,8 +97,8 @@ def stem_for(request: Request, caller: Caller, key: str, content: bytes) -> str:
     return stem_of(site_of(request).keys, caller, key, asked)
 
 
-async def sending(request: Request, caller: SignedIn, idempotency_key: IdempotencyKey = None) -> Sending:
-    body = await request.body()
+async def sending(request: Request, idempotency_key: IdempotencyKey = None) -> Sending:
+    caller, body = await signed_in(request), await request.body()
     return Sending(body, idempotency_key and stem_for(request, caller, idempotency_key, body))
 
 
