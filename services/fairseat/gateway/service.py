@@ -93,6 +93,11 @@ class Gateway:
         audit = self.outcomes[round_id].audit
         return await self.kept(round_id, "odds.json", lambda: canonical(json.loads(audit)["odds"]))
 
+    def search(self, round_id: str) -> tuple[int, float] | None:
+        """OPT's last step and gap, while this same process solves the round."""
+        last = self._context.searches.get(round_id)
+        return last[-1] if last else None
+
     def receipt(self, round_id: str, student: str) -> Receipt | None:
         return self._receipts.get(round_id, {}).get(student)
 

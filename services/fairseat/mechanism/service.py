@@ -1,5 +1,6 @@
 """The mechanism service: finds the odds of each sealed round."""
 
+from collections import deque
 from collections.abc import Collection, Sequence
 
 from fairseat.audit.outcome import Solution
@@ -9,7 +10,7 @@ from fairseat.events import lifecycle
 from fairseat.events.base import Event, event_id
 from fairseat.events.history import Input, Round, State
 from fairseat.events.topics import Topic
-from fairseat.runtime.children import Children
+from fairseat.runtime.children import Children, tell
 from fairseat.runtime.logs import logger
 from fairseat.runtime.service import Context
 from fairseat.runtime.worker import Worker
@@ -30,6 +31,7 @@ class _Solving:
 
     def __init__(self, context: Context, children: Children) -> None:
         self._metrics, self._children = context.metrics, children
+        self._searches = context.searches
 
     def is_due(self, round_: Round) -> bool:
         return round_.state == State.SEALED
@@ -38,7 +40,11 @@ class _Solving:
         name, limit = round_.id, round_.time_limit
         given, floor = round_.input(), round_.retried_floor
         patience = limit * (2 if round_.opened.terms.listed else 1) + _GRACE_SECONDS
-        solution = await self._children.run(patience, solve_round, given, limit, floor)
+        last = self._searches[name] = deque(maxlen=1)
+        try:
+            solution = await self._children.run(patience, solve_round, given, limit, floor, hear=last.append)
+        finally:
+            self._searches.pop(name, None)
         return [
             lifecycle.OddsPublished(id=event_id("odds", name), round=name, solution=solution),
             lifecycle.OddsAnnounced(
@@ -60,5 +66,10 @@ class _Solving:
 def solve_round(given: Input, time_limit: float, retried_floor: Floor | None) -> Solution:
     sealed = given.sealed()
     return find_odds(
-        market_of(sealed), sealed.terms, time_limit, retried_floor=retried_floor, held=sealed.held
+        market_of(sealed),
+        sealed.terms,
+        time_limit,
+        lambda now: tell((now.step, max(now.bound - now.share, 0.0))),
+        retried_floor,
+        sealed.held,
     )

@@ -8,6 +8,7 @@ import threading
 import traceback
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from contextvars import ContextVar
 from multiprocessing import forkserver
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
@@ -19,6 +20,15 @@ from fairseat.runtime.logs import logger
 _Result = TypeVar("_Result")
 _OUT_OF_MEMORY = "It ran out of memory."
 _TRIAL_SECONDS = 10
+
+_parent: ContextVar[Connection | None] = ContextVar("parent", default=None)
+Hearer = Callable[[Any], None]
+
+
+def tell(news: object) -> None:
+    """From a child's work to whoever runs it and gave `hear`. Elsewhere it does nothing."""
+    if (parent := _parent.get()) is not None:
+        parent.send(("news", news))
 
 
 class Children:
@@ -40,9 +50,14 @@ class Children:
                 logger.error("cannot start a child process", cause=str(error))
                 await asyncio.sleep(_TRIAL_SECONDS)
 
-    async def run(self, timeout: float, function: Callable[..., _Result], *arguments: Any) -> _Result:
-        """Raises RoundError if the child fails, dies or overruns. Cancelling the call kills the child."""
-        return await self._run(timeout, self._memory_mib, function, arguments)
+    async def run(
+        self, timeout: float, function: Callable[..., _Result], *arguments: Any, hear: Hearer | None = None
+    ) -> _Result:
+        """Raises RoundError if the child fails, dies or overruns. Cancelling the call kills the child.
+
+        `hear` is called, in another thread, with whatever the child tells.
+        """
+        return await self._run(timeout, self._memory_mib, function, arguments, hear)
 
     async def _run(
         self,
@@ -50,6 +65,7 @@ class Children:
         memory_mib: int | None,
         function: Callable[..., _Result],
         arguments: Sequence[Any],
+        hear: Hearer | None = None,
     ) -> _Result:
         async with self._slots:
             receiver, sender = self._processes.Pipe(duplex=False)
@@ -60,7 +76,7 @@ class Children:
             try:
                 await asyncio.wrap_future(started)
                 async with asyncio.timeout(timeout):
-                    kind, *reply = await asyncio.wrap_future(in_thread(_reply, child, receiver))
+                    kind, *reply = await asyncio.wrap_future(in_thread(_reply, child, receiver, hear))
             except TimeoutError:
                 raise RoundError(f"It was stopped after {timeout:,.0f} s.") from None
             except (OSError, EOFError) as error:
@@ -94,10 +110,13 @@ def _start(child: BaseProcess, sender: Connection) -> None:
         child.start()
 
 
-def _reply(child: BaseProcess, receiver: Connection) -> tuple[Any, ...]:
+def _reply(child: BaseProcess, receiver: Connection, hear: Hearer | None) -> tuple[Any, ...]:
     with receiver:
         try:
-            return cast(tuple[Any, ...], receiver.recv())
+            while (message := receiver.recv())[0] == "news":
+                if hear is not None:
+                    hear(message[1])
+            return cast(tuple[Any, ...], message)
         except (EOFError, OSError):
             child.join()
     code = child.exitcode or 0
@@ -112,6 +131,7 @@ def _work(
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.SIG_IGN)
     threading.Thread(target=_die_with_parent, daemon=True).start()
+    _parent.set(sender)
     try:
         if memory_mib is not None:
             import resource  # Windows lacks it, and the commands that need no services import this module.

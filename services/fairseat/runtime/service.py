@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import deque
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass, field
 
@@ -29,6 +30,8 @@ class Context:
     health: Health = field(default_factory=Health)
     now: Callable[[], int] = wall_clock
     """Milliseconds since 1970. It says when to look at the log's clock, and never judges lateness."""
+    searches: dict[str, deque[tuple[int, float]]] = field(default_factory=dict)
+    """For each round that this process is solving, OPT's last step and gap, if any. It is only for show."""
 
 
 def messages_of(events: Iterable[Event]) -> list[Message]:

@@ -85,9 +85,9 @@ async def read_demand(_: Reader, gateway: TheGateway, round_: TheRound) -> Deman
 
 
 @router.get("/{round_id}/progress")
-async def read_progress(_: Reader, round_: TheRound) -> Progress:
+async def read_progress(_: Reader, gateway: TheGateway, round_: TheRound) -> Progress:
     """How far the round has come from its close to its result."""
-    return progress(round_)
+    return progress(gateway, round_)
 
 
 @router.get("/{round_id}/report", response_model=Report)

@@ -62,7 +62,7 @@ async def round_page(request: Request, me: Me, round_: TheRound, gateway: TheGat
         return render(request, "student/result.html", catalogue=round_.catalogue, **shown)
     shown["rows"] = editor.rows_of(round_, me.student, wants)
     if me.removed or has_closed(round_):
-        return render(request, "student/closed.html", progress=progress(round_), **shown)
+        return render(request, "student/closed.html", progress=progress(gateway, round_), **shown)
     return render(
         request,
         "student/choose.html",
@@ -77,8 +77,8 @@ async def round_page(request: Request, me: Me, round_: TheRound, gateway: TheGat
 
 
 @router.get("/rounds/{round_id}/progress")
-async def progress_part(request: Request, _: Me, round_: TheRound) -> Response:
-    return render(request, "student/progress.html", progress=progress(round_))
+async def progress_part(request: Request, _: Me, round_: TheRound, gateway: TheGateway) -> Response:
+    return render(request, "student/progress.html", progress=progress(gateway, round_))
 
 
 @router.get("/rounds/{round_id}/sections")

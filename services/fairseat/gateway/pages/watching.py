@@ -81,7 +81,7 @@ async def round_page(
         "registrar/live.html" if part else "registrar/round.html",
         demand=demand,
         turnout=turnout.turnout(round_),
-        progress=progress(round_),
+        progress=progress(gateway, round_),
         report=outcome and outcome.report,
         exports=exports.exports(round_),
         awaits_ceremony=round_.state == State.ODDS_PUBLISHED and round_.awaits_services_since is None,

@@ -6,6 +6,7 @@ from typing import Literal
 from fairseat.events.base import instant
 from fairseat.events.history import Round, State
 from fairseat.events.status import status_of
+from fairseat.gateway.service import Gateway
 from fairseat.market.model import Model
 
 
@@ -16,6 +17,12 @@ class Step(Model):
     """For how long it has been running. Null while it waits for a beacon or a ceremony."""
 
 
+class Search(Model):
+    step: int
+    gap: float
+    """The most that the mean share of the best odds so far can be below the best possible."""
+
+
 class Progress(Model):
     state: State
     steps: tuple[Step, ...]
@@ -23,6 +30,8 @@ class Progress(Model):
     """The seconds that OPT may take."""
     waiting_for: str | None
     failure: str | None
+    search: Search | None = None
+    """While OPT runs, if the mechanism is in the gateway's process."""
 
 
 def has_closed(round_: Round) -> bool:
@@ -31,10 +40,10 @@ def has_closed(round_: Round) -> bool:
     return round_.state != State.OPEN or round_.is_closed or is_past
 
 
-def progress(round_: Round) -> Progress:
+def progress(gateway: Gateway, round_: Round) -> Progress:
     status, since = status_of(round_), round_.awaits_services_since
     done = sum((round_.sealed is not None, round_.later.odds_digest is not None, round_.later.is_drawn))
-    steps = []
+    search, steps = gateway.search(round_.id), []
     for number, name in enumerate(("seal", "odds", "draw")):
         if number < done:
             steps.append(Step(name=name, state="done"))
@@ -51,4 +60,5 @@ def progress(round_: Round) -> Progress:
         time_limit=round_.time_limit,
         waiting_for=status.waiting_for,
         failure=status.failure,
+        search=None if search is None else Search(step=search[0], gap=search[1]),
     )
