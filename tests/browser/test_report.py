@@ -4,10 +4,12 @@ import re
 
 import pytest
 
+from fairseat.audit.stages import allocate
 from fairseat.files.report_page import report_html
 from tests.browser.checks import DESKTOP, PHONE, assert_accessible, assert_fits
 from tests.files.test_report_findings import LOTTERY, OURS
 from tests.files.test_report_page import STOPPED, example, section
+from tests.quotas.support import market_with, quota
 
 
 @pytest.fixture(scope="module")
@@ -25,8 +27,10 @@ def address(tmp_path_factory):
         "drawn_share": 0.91,
         "students_with_nothing": 1000,
     }
+    market = market_with({"a": 1}, [quota("a", "x", max=0.5, kind="soft")], ann=("x", {"a": 1}))
     more = {
         "plain_lottery": LOTTERY,
+        "quotas": allocate(market, "nps", "strict", "seed", 600).report.quotas,
         "tiers": [tier, tier | {"priority": None}],
         "floor": {"promised": 0.5, "retried": 0.4, "in_odds": 0.4, "students_below": 2},
         "amendments": [{"at": 0, "added": ["b" * 100]}],

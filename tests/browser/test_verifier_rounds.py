@@ -24,7 +24,9 @@ def names(checks):
 
 def assert_agrees(verifier, record):
     """Between them, the checks that it passes and those that it leaves are all of `fairseat verify`'s."""
-    in_part = ["input", "entropy"] if record["entropy"]["source"] == "drand" else ["input"]
+    in_part = (
+        ["input"] + ["entropy"] * ("beacon" in record["entropy"]) + ["quotas"] * ("quotas" in record["terms"])
+    )
     result, python = verifier.verify(record), verify(json.dumps(record))
     assert (result["verdict"], result.get("cause")) == ("passed", None)
     assert names(result["passed"]) == ["format", *(check.name for check in python.passed)]

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.files.test_report_page import STOPPED, example, page_of
+from tests.files.test_report_page import STOPPED, example, page_for, page_of
+from tests.quotas.support import market_with, quota
 
 OURS = (0.1, 0.5, 0.6, 0.87, 1, 1, 1, 1, 1, 1)
 LOTTERY = {
@@ -61,6 +62,14 @@ def test_the_first_page_has_the_worst_off_and_the_most_contested():
 
 def test_a_report_from_before_the_comparison_makes_none():
     assert "lottery" not in page_of(example()).all("body")[0].text.lower()
+
+
+def test_under_quotas_no_more_is_claimed_than_fairness_within_groups():
+    students = {"ann": ("x", {"a": 1}), "bob": ("y", {"a": 1})}
+    page = page_for(market_with({"a": 2}, [quota("a", "x", max=0)], **students), "opt")
+    assert ("Kept", "The seats keep every hard quota.") in guarantees(page)
+    for part in ("findings", "guarantees", "fairness"):
+        assert "within their own group under the quotas" in page[part].text
 
 
 def test_a_guarantee_that_was_missed_is_not_shown_as_kept():

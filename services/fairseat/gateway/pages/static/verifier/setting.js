@@ -74,7 +74,7 @@ export function readOdds({ sections: given, lotteries, reserved }) {
   const students = [...lotteries.keys()].sort(compareIds).map((id) => {
     const shares = [...lotteries.get(id)]
       .sort((a, b) => compareBundles(a.bundle, b.bundle))
-      .map(({ text, bundle, chance }) => ({ text, chance, sections: bundle.map(placeOf) }));
+      .map(({ text, bundle, chance }) => ({ text, bundle, chance, sections: bundle.map(placeOf) }));
     for (const share of shares) k = Math.max(k, share.sections.length);
     const total = sum(shares, (share) => share.chance);
     insist(shares.every((share) => share.chance >= 0), `The odds of ${id} have a negative chance.`);

@@ -20,6 +20,7 @@ const count = where((value) => Number.isSafeInteger(value) && value >= 0);
 const fromOne = where((value) => Number.isSafeInteger(value) && value >= 1);
 const amount = where((value) => Number.isFinite(value) && value >= 0);
 const positive = where((value) => Number.isFinite(value) && value > 0);
+const weight = where((value) => typeof value === "number" && value > 0 && value <= 1);
 const orMax = (shape) => (value, path) => value === "max" || shape(value, path);
 
 const listOf = (shape) => (value, path) => {
@@ -51,6 +52,11 @@ const bySource = (sources) => (value, path) => {
 
 const MECHANISMS = ["opt", "nps", "arsd", "pseudo-market", "bceei"];
 
+const quota = fields(
+  { sections: listOf(id) },
+  { attribute: text, value: text, min: amount, max: amount, kind: oneOf("soft"), weight: text },
+);
+
 const terms = fields(
   {
     round: text,
@@ -58,7 +64,7 @@ const terms = fields(
     capacity: oneOf("strict", "flexible", "reserve"),
     seed: bySource({ commit: { commitment: hex(64) }, drand: { delay: count }, ceremony: { announcement: text } }),
   },
-  { receipt_key: hex(64), floor: orMax(positive), listed: oneOf(true) },
+  { receipt_key: hex(64), floor: orMax(positive), listed: oneOf(true), quotas: listOf(quota) },
 );
 
 const section = fields(
@@ -96,6 +102,8 @@ const odds = fields(
     retried_floor: orMax(amount),
     pinned: mapOf(text),
     listed: fields({ tickets: listOf(fromOne), lines: mapOf(mapOf(listOf(fromOne))) }),
+    quotas: fields({ cohort: listOf(count), cohorts: listOf(mapOf(weight)), regroups: flag }),
+    within_groups: oneOf(true),
     sampling: fields({ orders: count, exact: flag, error: amount }),
     equilibrium: fields(
       { prices: mapOf(positive), clearing_error: amount, regret: amount, envy: amount, converged: flag },

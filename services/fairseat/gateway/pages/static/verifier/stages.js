@@ -69,14 +69,13 @@ export function thin(state, shuffled, seed, tell) {
   basis.slacks.forEach(({ value }, t) => (state.rows[t].slack = value));
 }
 
-export function finish(state, shuffled, seed, tell) {
-  const m = state.rows.length;
+/** `raise` is case 3. It is told which rows are tight, and gives the row that it raised, if any. */
+export function finishWith(state, shuffled, seed, tell, raise) {
   const basis = new Basis(state, numbers(seed, "finish"));
-  const settled = worstLoads(shuffled.filter((student) => !isUndecided(student)), m);
   const students = shuffled.filter(isUndecided).map((student) => {
     const shares = student.shares.filter(isLive);
-    const group = basis.addGroup(shares.map(({ chance, rows }) => ({ value: chance, rows, loads: rows.map(() => 1) })));
-    return { shares, options: group.options };
+    const optionOf = ({ chance, rows, loads }) => ({ value: chance, rows, loads: loads ?? rows.map(() => 1) });
+    return { shares, options: basis.addGroup(shares.map(optionOf)).options };
   });
 
   for (;;) {
@@ -89,11 +88,8 @@ export function finish(state, shuffled, seed, tell) {
     tell();
     const undecided = students.filter(isUndecided);
     if (undecided.length === 0) return;
-    const worst = worstLoads(students, m).map((load, t) => load + settled[t]);
-    const [t] = raisable(state, worst, (row) => basis.isTight(row));
+    const t = raise((row) => basis.isTight(row));
     if (t !== undefined) {
-      state.rows[t].limit += 1;
-      state.raised.push(state.rows[t].id);
       basis.slacks[t].value = 1;
       basis.enter(basis.slacks[t]);
     } else if (basis.hasMoved) {
@@ -103,4 +99,17 @@ export function finish(state, shuffled, seed, tell) {
       live.reduce((least, each) => (each.value < least.value ? each : least)).value = 0;
     }
   }
+}
+
+export function finish(state, shuffled, seed, tell) {
+  const m = state.rows.length;
+  const students = shuffled.filter(isUndecided);
+  const settled = worstLoads(shuffled.filter((student) => !isUndecided(student)), m);
+  finishWith(state, students, seed, tell, (isTight) => {
+    const [t] = raisable(state, worstLoads(students, m).map((load, row) => load + settled[row]), isTight);
+    if (t === undefined) return t;
+    state.rows[t].limit += 1;
+    state.raised.push(state.rows[t].id);
+    return t;
+  });
 }

@@ -7,6 +7,8 @@ import { canonical, H } from "./digests.js";
 import { checkEntropy, entropyText } from "./entropy.js";
 import { checkList, pick } from "./list.js";
 import { insist, Unknown, Wrong } from "./outcomes.js";
+import { QuotaDraw } from "./quotas/draw.js";
+import { checkExpectations } from "./quotas/quotas.js";
 import { checkReceipt } from "./receipt.js";
 import { checkSeats } from "./seats.js";
 import { readOdds } from "./setting.js";
@@ -27,6 +29,12 @@ function checkFloor({ terms: { floor: promised = 0 }, odds: { floor = 0, retried
     insist(promised && isLower, "The floor was raised after the round closed.");
   }
   insist(["max", floor].includes(retried ?? promised), "The odds state another floor than was asked for.");
+}
+
+function drawAgain({ record, market, quotaDraw, onProgress }) {
+  const seed = fromHex(record.seed);
+  if (quotaDraw) return { drawn: quotaDraw.draw(seed, onProgress) };
+  return record.odds.listed ? pick(record) : walk(market, seed, record.draw_version, onProgress);
 }
 
 /** Each takes the work so far, and throws or returns its finding. A check that does not apply returns nothing. */
@@ -91,6 +99,19 @@ const CHECKS = {
     return "Each student’s odds sum to 1, and no section is promised more seats than it has.";
   },
 
+  quotas(work) {
+    const { terms, odds, held, draw_version } = work.record;
+    if (!terms.quotas && !odds.quotas && !odds.within_groups) return undefined;
+    insist(terms.quotas && odds.quotas, "The odds must count quotas if, and only if, the terms have them.");
+    insist(
+      !(terms.floor || terms.listed || held || terms.capacity === "reserve" || draw_version < 2),
+      "The round asks for something that does not go with quotas.",
+    );
+    work.quotaDraw = new QuotaDraw(work.record, work.contested, work.market);
+    checkExpectations(work.quotaDraw.quotas, work.market.lotteries, work.quotaDraw.blocks !== null);
+    return `The odds keep the round’s ${counted(terms.quotas.length, "quota")}, as far as a public record can show.`;
+  },
+
   list({ record, contested, setting }) {
     if (!record.terms.listed && !record.odds.listed) return undefined;
     insist(record.terms.listed && record.odds.listed, "The odds must have a list if, and only if, the terms promise one.");
@@ -98,10 +119,9 @@ const CHECKS = {
     return `The list’s ${counted(record.odds.listed.tickets.length, "line")} fit the seats, and give the odds to within 0.001.`;
   },
 
-  draw({ record, market, onProgress }) {
-    const { drawn, ticket, line } = record.odds.listed
-      ? pick(record)
-      : walk(market, fromHex(record.seed), record.draw_version, onProgress);
+  draw(work) {
+    const { record } = work;
+    const { drawn, ticket, line } = drawAgain(work);
     insist(haveSameKeys(record.drawn, record.commitments), "The draw is for other students than were sealed.");
     const others = [...drawn].filter(([student, { text }]) => text !== record.drawn[student]).length;
     insist(others === 0, `The seed gives ${counted(others, "student")} another draw than the record has.`);
@@ -109,9 +129,10 @@ const CHECKS = {
     return `${how} gives the same timetables, for ${counted(drawn.size, "student")}.`;
   },
 
-  seats({ record, contested, setting }) {
-    checkSeats(record, contested, setting.k);
-    return `No section holds more than the ${record.terms.capacity} policy allows.`;
+  seats(work) {
+    checkSeats(work);
+    const { capacity, quotas } = work.record.terms;
+    return `No section holds more than the ${capacity} policy allows${quotas ? ", and every hard quota is kept" : ""}.`;
   },
 
   record({ record }) {
@@ -138,6 +159,7 @@ function leftOut(record) {
     ["input", true, "That the catalogue keeps fairseat’s rules, as for cross-listed sections. public.json is enough."],
     ["entropy", record.entropy.source === "drand", "That drand signed the beacon. public.json is enough."],
     ["entries", true, "That every student’s preferences are the sealed ones."],
+    ["quotas", record.terms.quotas, "That each quota counts the right students, and that the odds keep the weighted ones."],
     ["timetables", true, "That each student can attend every timetable in their odds."],
     ["floor", record.terms.floor, "That every timetable in the odds keeps the floor."],
     ["envy-free", ENVY_FREE.includes(record.odds.mechanism), "That no student prefers another’s odds."],

@@ -9,7 +9,7 @@ import { sweep } from "./sweeps.js";
 export const VERSIONS = [1, 2];
 
 /** A function to call often. Ten times a second at most, it reports the part of the losing shares that is gone. */
-function teller(students, onProgress) {
+export function teller(students, onProgress = () => {}) {
   const spare = () => sum(students, ({ shares }) => shares.filter(isLive).length - 1);
   const first = spare();
   let due = 0;
@@ -20,8 +20,14 @@ function teller(students, onProgress) {
   };
 }
 
+export function winnerOf({ id, shares }) {
+  const live = shares.filter(isLive);
+  insist(live.length === 1, `These odds and this seed give ${id} no result.`);
+  return live[0];
+}
+
 /** `drawn` maps each student to their winning share. The rest are the aids that the vectors have. */
-export function walk(market, seed, version, onProgress = () => {}) {
+export function walk(market, seed, version, onProgress) {
   const state = setOut(market);
   const { sections, students, k } = state;
   const shuffled = shuffle(students, seed, "order");
@@ -30,13 +36,10 @@ export function walk(market, seed, version, onProgress = () => {}) {
   thin(state, shuffled, seed, tell);
   finish(state, shuffled, seed, tell);
 
-  const drawn = new Map();
+  const drawn = new Map(students.map((student) => [student.id, winnerOf(student)]));
   const holders = new Int32Array(sections.length);
-  for (const { id, shares } of students) {
-    const live = shares.filter(isLive);
-    insist(live.length === 1, `These odds and this seed give ${id} no result.`);
-    drawn.set(id, live[0]);
-    for (const j of live[0].sections) {
+  for (const share of drawn.values()) {
+    for (const j of share.sections) {
       insist(++holders[j] < sections[j].seats + k, `These odds and this seed overfill ${sections[j].id}.`);
     }
   }
