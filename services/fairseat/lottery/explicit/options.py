@@ -74,6 +74,26 @@ class Options:
         one = np.ones(len(students))
         return Rows(entries, np.concatenate((least, one)), np.concatenate((most, one)))
 
+    def switches(self, to: Ints, away_from: Ints, room: Floats) -> Rows:
+        """Over these pairs of options: each section gains at most its room, then a student switches once."""
+        sections, (section, option, copies) = len(self.seats), self.seats_held
+        ends, both = np.searchsorted(option, np.arange(len(self.chance) + 1)), np.append(to, away_from)
+        sizes = np.diff(ends)[both]
+        side = np.repeat(np.arange(len(both)), sizes)
+        entry = np.arange(len(side)) + (ends[both] - np.cumsum(sizes) + sizes)[side]
+        cells, cell = np.unique(side % len(to) * sections + section[entry], return_inverse=True)
+        change = np.bincount(cell, np.where(side < len(to), copies[entry], -copies[entry]))
+        column, row = np.divmod(cells[change != 0], sections)
+        students, student = np.unique(away_from, return_inverse=True)
+        entries = Entries(
+            np.append(row, sections + student),
+            np.append(column, np.arange(len(to))),
+            np.append(change[change != 0], np.ones(len(to))),
+        )
+        return Rows(
+            entries, np.full(sections + len(students), -np.inf), np.append(room, np.ones(len(students)))
+        )
+
     def _seats_of(self, among: Flags) -> Entries:
         section, option, copies = self.seats_held
         return Entries(section[among[option]], option[among[option]], copies[among[option]])

@@ -20,13 +20,9 @@ def rounded(options: Options, gain: Floats, ceiling: Floats) -> Ints | None:
     # The odds themselves must keep the first rows, though they may be a hair over the seats.
     limit = np.maximum(options.seats, options.loads(options.chance))
     limit = np.where(limit < options.seats + ZERO / 100, options.seats, limit)
-    while (is_open := options.undecided(live)).any():
-        settled = options.loads(live & ~is_open)
-        best = maximise(gain[is_open], options.rows(is_open, np.full(len(limit), -np.inf), limit - settled))
-        if best is None:
+    while options.undecided(live).any():
+        if (point := _best_vertex(options, gain, live, limit)) is None:
             return None
-        point = live.astype(np.float64)
-        point[is_open] = best.value
         live = point > ZERO
         if not options.undecided(live).any():
             break
@@ -39,6 +35,20 @@ def rounded(options: Options, gain: Floats, ceiling: Floats) -> Ints | None:
         over = raised - options.seats
         limit = np.where(can_give & (over == over[can_give].min()), raised, limit)
     return np.flatnonzero(live) if (options.loads(live) <= ceiling).all() else None
+
+
+def _best_vertex(options: Options, gain: Floats, live: Flags, limit: Floats) -> Floats | None:
+    """A variable is a switch from a student's best option, so the solver has only overflows to mend."""
+    order = np.lexsort((np.where(live, -gain, np.inf), options.owner))
+    best = order[options.first]
+    point = options.marks(best).astype(np.float64)
+    others = np.flatnonzero(live & (point == 0))
+    instead_of = best[options.owner[others]]
+    rows = options.switches(others, instead_of, limit - options.loads(point))
+    if (answer := maximise(gain[others] - gain[instead_of], rows)) is None:
+        return None
+    point[others] = answer.value
+    return point - np.bincount(instead_of, answer.value, len(point))
 
 
 def best_whole(
