@@ -125,6 +125,7 @@ def test_commands_that_cannot_keep_the_quotas_say_so(tmp_path):
         (("allocate", folder, "--after", out), "a follow-up round cannot keep quotas"),
         (("simulate", folder, "--draws", "1", "--after", out), "a follow-up round cannot keep quotas"),
         (("decompose", folder, out / "odds.csv"), "cannot honour the market's quotas"),
+        (("auction", folder), "cannot honour the market's quotas"),
     ):
         ran = fairseat(*command, "--out", tmp_path / "other")
         assert (ran.status, words in ran.err) == (2, True), ran
