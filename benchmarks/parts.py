@@ -13,7 +13,7 @@ from pathlib import Path
 from benchmarks import live, stages
 from benchmarks.final_lp import opt_and_cold_solve
 from benchmarks.side_by_side import Run, ours, theirs
-from fairseat import Market, arsd, bceei, nps, opt, pseudo_market, read_market
+from fairseat import Market, arsd, bceei, competitive_equilibrium, draw, nps, opt, pseudo_market, read_market
 
 Table = Iterator[tuple[str, ...]]
 
@@ -90,19 +90,28 @@ def proof(setting: Setting) -> Table:
 
 
 def mechanisms(setting: Setting) -> Table:
-    """In CPU time, the least of three runs, of which the first also loads the kernels."""
-    yield "On `umass-scarce`", "Seconds", "Over OPT's", "Unsold seats", "Envy", "Target"
-    market, seconds = setting.market("umass-scarce"), dict[str, float]()
-    for mechanism in (opt, pseudo_market, bceei, arsd):
-        for _ in range(3):
-            started, odds = time.process_time(), mechanism(market)
-            spent = time.process_time() - started
-            seconds[odds.mechanism] = min(seconds.get(odds.mechanism, spent), spent)
-        ratio, errors = seconds[odds.mechanism] / seconds["opt"], ("", "", "")
-        if (found := odds.equilibrium) is not None:
-            is_met = ratio <= 5 and found.converged and found.envy < 1e-3
-            errors = f"{found.clearing_error:.0e}", f"{found.envy:.0e}", _target("5, 0.1% and 0.001", is_met)
-        yield f"`{odds.mechanism}`", f"{seconds[odds.mechanism]:.2f}", f"{ratio:.1f}", *errors
+    """In CPU time, the least of two runs, of which the first may load the kernels."""
+    yield "Market", "Mechanism", "Seconds", "Over OPT's", "Unsold seats", "Envy", "ε as drawn", "Target"
+    for name in ("umass-scarce", "campus"):
+        market, seconds = setting.market(name), dict[str, float]()
+        for mechanism in (opt, pseudo_market, bceei, arsd):
+            for _ in range(2):
+                started, odds = time.process_time(), mechanism(market)
+                spent = time.process_time() - started
+                seconds[odds.mechanism] = min(seconds.get(odds.mechanism, spent), spent)
+            ratio, errors = seconds[odds.mechanism] / seconds["opt"], ("", "", "", "")
+            if (found := odds.equilibrium) is not None:
+                drawn = competitive_equilibrium(market, odds, draw(market, odds, "benchmark").timetables)
+                is_met = ratio <= 5 and found.converged and found.envy < 1e-3
+                target = _target("5, 0.1% and 0.001", is_met) if name == "umass-scarce" else ""
+                errors = f"{found.clearing_error:.0e}", f"{found.envy:.0e}", f"{drawn.epsilon:.2f}", target
+            yield (
+                f"`{name}`",
+                f"`{odds.mechanism}`",
+                f"{seconds[odds.mechanism]:.2f}",
+                f"{ratio:.1f}",
+                *errors,
+            )
 
 
 def scale(setting: Setting) -> Table:

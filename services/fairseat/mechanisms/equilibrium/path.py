@@ -20,6 +20,8 @@ _BLURS = tuple(0.05 / 2**n for n in range(13))
 _STEPS, _LAST_STEPS, _TRIES = 60, 400, 6
 _ROUGHLY, _EXACTLY = 1e-2, 1e-9
 """The excess demand at which a stage ends, over the root of a section's seats."""
+_NOISE = 1e-6
+"""In a large market, rounding leaves up to this much."""
 _SETBACK = 1.2
 """A step may raise the excess by this factor, which lets it leave a hollow that holds no equilibrium."""
 _LEAST_DAMPING, _MOST_DAMPING = 1e-3, 1e6
@@ -76,7 +78,9 @@ class Path:
 
     def _settle(self, tolerance: float, steps: int) -> bool:
         self._learn(self._at)
-        for _ in range(steps):
+        for step in range(steps):
+            if step == _STEPS:
+                tolerance = max(tolerance, _NOISE)
             if self._time_left() <= 0:
                 break
             if np.abs(self._excess(self._at) / self._scale).max() <= tolerance and not self._learn(self._at):
@@ -92,6 +96,7 @@ class Path:
         place, fall = np.full(len(seats), -1), np.zeros((len(live), len(live)))
         place[live] = np.arange(len(live))
         response(at.menu, at.demand, at.blur, place, fall)
+        before = size
         own = np.maximum(spare, at.blur * at.blur * seats / price) / price
         for _ in range(_TRIES):
             resistance = own + self._damping * size * self._scale / (price + 1000 * at.blur)
@@ -104,7 +109,9 @@ class Path:
                 tried = _point(at.blur, tried.price, self._at.menu, tried.demand.rate)
                 size = max(size, self._size(self._at))
             if (reached := self._size(tried)) < _SETBACK * size:
-                self._damping = max(self._damping * (0.4 if reached < 1.001 * size else 1.0), _LEAST_DAMPING)
+                # A longer menu can excuse any step, so only real progress earns a bolder one.
+                bolder = 0.4 if reached < 1.001 * before else 2.0
+                self._damping = min(max(self._damping * bolder, _LEAST_DAMPING), _MOST_DAMPING)
                 break
             self._damping = min(self._damping * 4, _MOST_DAMPING)
         self._at = tried
