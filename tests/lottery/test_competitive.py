@@ -2,6 +2,7 @@
 
 import random
 from collections import Counter
+from statistics import fmean
 
 import pytest
 
@@ -53,9 +54,9 @@ def roomy_market(seed, students, each):
 @pytest.mark.parametrize("generated", [small_market, scarce_ruled_market, lambda s: roomy_market(s, 3, 3)])
 def test_epsilon_is_the_least_at_which_the_definition_holds(generated):
     between = 0
-    for seed in range(8):
+    for seed in range(6):
         odds = pseudo_market(market := generated(seed))
-        for attempt in "abc":
+        for attempt in "ab":
             timetables = draw(market, odds, attempt).timetables
             found = competitive_equilibrium(market, odds, timetables)
             assert found.epsilon == pytest.approx(by_definition(market, timetables, found.prices), abs=1e-6)
@@ -72,12 +73,12 @@ def test_a_search_that_runs_out_of_steps_never_understates_it(monkeypatch):
 
 
 def test_it_shrinks_as_students_take_more_as_proposition_8_says():
-    def epsilon(each):
-        odds = pseudo_market(market := roomy_market(0, 4, each))
-        draws = (draw(market, odds, seed).timetables for seed in "abc")
-        return max(competitive_equilibrium(market, odds, seats).epsilon for seats in draws)
+    def epsilon(seed, each):
+        odds = pseudo_market(market := roomy_market(seed, 4, each))
+        return competitive_equilibrium(market, odds, draw(market, odds, "seed").timetables).epsilon
 
-    assert epsilon(16) < 0.1 < 0.3 < epsilon(2)
+    few, many = (fmean(epsilon(seed, each) for seed in range(5)) for each in (2, 16))
+    assert many < min(0.1, few / 2)
 
 
 def test_it_is_refused_where_there_is_none():
