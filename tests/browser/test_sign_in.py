@@ -1,4 +1,4 @@
-"""Signing in as a browser does it, with its own rules for cookies, origins and the content security policy."""
+"""Signing in as a browser does it, with its own rules for cookies, origins and the CSP."""
 
 import pytest
 from playwright.sync_api import expect

@@ -94,6 +94,17 @@ def test_files_are_checked_and_then_open_a_round_once(site):
     assert ok(site.owner.get("/v1/rounds/uploaded/standing?student=007"))["max_courses"] == 2
 
 
+def test_an_upload_follows_up_a_drawn_round_that_its_sender_may_read(site):
+    def opened(client, after):
+        options = json.dumps({"round": "add-drop", "after": after})
+        return client.post("/v1/uploads/open", files={"courses": COURSES}, data={"options": options})
+
+    assert opened(site.program("registrar", "Ada", round="add-drop"), "drawn").status_code == 403
+    assert [opened(site.owner, after).status_code for after in ("open", "none", 1)] == [409, 404, 422]
+    assert ok(opened(site.owner, "drawn"))["holders"] == 2
+    assert ok(site.program("student", BOB).get("/v1/rounds/add-drop/standing"))["held"] == ["b"]
+
+
 def test_a_key_makes_a_request_count_once_and_belongs_to_its_caller(site):
     site.open("keys")
     path, key = "/v1/rounds/keys/submission", {"Idempotency-Key": "1"}

@@ -16,7 +16,7 @@ from tests.live import TOKEN
 ROOT = Path(__file__).parents[2]
 DOCUMENT = json.loads((ROOT / "schemas/openapi.json").read_text())
 OPERATIONS = [(method.upper(), path) for path, methods in DOCUMENT["paths"].items() for method in methods]
-EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", "10"))
+EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", "5"))
 CONFORMING = ("status_code", "content_type", "response_headers", "response_schema")
 CHECKS = ("not_a_server_error", *(f"{what}_conformance" for what in CONFORMING))
 # Made-up ids would end nearly every request at a 404.

@@ -1,8 +1,9 @@
 """The commands that issue personal links and tokens, and show what their holders did."""
 
+from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -28,32 +29,27 @@ Expires = Annotated[
 ]
 
 
-def issue_token(
-    subject: Subject,
-    role: RoleChoice,
-    round_id: OnlyRound = None,
-    expires: Expires = None,
-    url: Url = URL,
-    token: Token = None,
-    data: Data = options.DATA,
-) -> None:
-    """Print a token for a program. It lasts a year, unless --expires says otherwise."""
-    grant = Grant(role=role, subject=subject, round=round_id, expires_at=_instant(expires))
-    _show(Client(url, token, data).grant("tokens", grant))
+def _issuing(kind: Literal["links", "tokens"], about: str) -> Callable[..., None]:
+    def issue(
+        subject: Subject,
+        role: RoleChoice,
+        round_id: OnlyRound = None,
+        expires: Expires = None,
+        url: Url = URL,
+        token: Token = None,
+        data: Data = options.DATA,
+    ) -> None:
+        grant = Grant(role=role, subject=subject, round=round_id, expires_at=_instant(expires))
+        access = Client(url, token, data).grant(kind, grant)
+        say(access.link or access.token or "")
+        warn(f"For {quoted(subject)} ({role}), until {_ending(access)}. Its id is {access.id}.")
+
+    issue.__doc__ = f"{about}, unless --expires says otherwise."
+    return issue
 
 
-def issue_link(
-    subject: Subject,
-    role: RoleChoice,
-    round_id: OnlyRound = None,
-    expires: Expires = None,
-    url: Url = URL,
-    token: Token = None,
-    data: Data = options.DATA,
-) -> None:
-    """Print a link that signs one person in. It lasts 30 days, unless --expires says otherwise."""
-    grant = Grant(role=role, subject=subject, round=round_id, expires_at=_instant(expires))
-    _show(Client(url, token, data).grant("links", grant))
+issue_token = _issuing("tokens", "Print a token for a program. It lasts a year")
+issue_link = _issuing("links", "Print a link that signs one person in. It lasts 30 days")
 
 
 def student_links(
@@ -90,8 +86,3 @@ def _instant(expires: datetime | None) -> datetime | None:
 
 def _ending(access: Access) -> str:
     return f"{access.expires_at:%Y-%m-%d %H:%M} UTC"
-
-
-def _show(access: Access) -> None:
-    say(access.link or access.token or "")
-    warn(f"For {quoted(access.subject)} ({access.role}), until {_ending(access)}. Its id is {access.id}.")

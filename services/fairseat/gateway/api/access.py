@@ -2,11 +2,13 @@
 
 import asyncio
 from collections.abc import Iterable
+from datetime import datetime
 
 from fastapi import APIRouter, HTTPException, Request
 
 from fairseat.events.access import Access, Grant, LinksWanted
 from fairseat.events.base import instant, millis
+from fairseat.events.history import Round
 from fairseat.gateway.api.bodies import model_of, takes
 from fairseat.gateway.api.given import TheRound
 from fairseat.gateway.credentials import Caller, Kind, Role
@@ -50,15 +52,21 @@ async def issue_student_links(request: Request, caller: Registrar, round_: TheRo
         raise HTTPException(422, "students: the round has no roster, so say who gets a link.")
     if roster is not None and (strangers := set(students).difference(roster)):
         raise HTTPException(422, f"students: {unknown('student', min(strangers), roster)}")
+    return await student_links(request, caller, round_, students, wanted.expires_at)
+
+
+async def student_links(
+    request: Request, caller: Caller, round_: Round, students: Iterable[str], expires_at: datetime | None
+) -> list[Access]:
     holders = [Caller(Role.STUDENT, student, round=round_.id) for student in dict.fromkeys(students)]
-    issued = await asyncio.to_thread(_issue, request, Kind.LINK, holders, wanted, round_.closes_at)
+    issued = await asyncio.to_thread(_issue, request, Kind.LINK, holders, expires_at, round_.closes_at)
     logger.info("issued students' links", round=round_.id, count=len(issued), by=caller.subject)
     return issued
 
 
 async def _grant(request: Request, caller: Caller, kind: Kind) -> Access:
     grant = model_of(Grant, await request.body())
-    [issued] = _issue(request, kind, [Caller(grant.role, grant.subject, round=grant.round)], grant)
+    [issued] = _issue(request, kind, [Caller(grant.role, grant.subject, round=grant.round)], grant.expires_at)
     named = {} if grant.role == Role.STUDENT else {"subject": grant.subject}
     logger.info(f"issued a {kind}", role=grant.role.value, id=issued.id, by=caller.subject, **named)
     return issued
@@ -68,15 +76,13 @@ def _issue(
     request: Request,
     kind: Kind,
     holders: Iterable[Caller],
-    asked: Grant | LinksWanted,
+    asked: datetime | None,
     deadline: int | None = None,
 ) -> list[Access]:
     site = site_of(request)
     now, address = int(site.keys.clock()), site.address(request)
     usual = max(now, (deadline or 0) // 1000) + (LINK_SECONDS if kind == Kind.LINK else _TOKEN_SECONDS)
-    ends = (
-        min(usual, now + _LONGEST_SECONDS) if asked.expires_at is None else millis(asked.expires_at) // 1000
-    )
+    ends = min(usual, now + _LONGEST_SECONDS) if asked is None else millis(asked) // 1000
     if not now < ends <= now + _LONGEST_SECONDS:
         raise HTTPException(422, "expires_at: it must lie ahead, by at most five years.")
     return [

@@ -14,20 +14,23 @@ from fairseat.events.deadlines import TermDates
 from fairseat.events.status import RoundStatus
 from fairseat.events.topics import Topic
 from fairseat.gateway.api.bodies import IdempotencyKey, Sending, json_of, sent_event, stem_for
-from fairseat.gateway.api.given import TheGateway, TheOutcome, TheRound
+from fairseat.gateway.api.given import TheGateway, TheOutcome, TheRound, caught_up, outcome_of, round_of
 from fairseat.gateway.api.paging import Paged
 from fairseat.gateway.api.students import read_result
 from fairseat.gateway.api.writing import obeyed
-from fairseat.gateway.identity import Reader, Registrar
+from fairseat.gateway.identity import Caller, Reader, Registrar, require_round
 from fairseat.gateway.views import uploads
 from fairseat.gateway.views.exports import Export, export, exports
-from fairseat.gateway.views.results import OwnResult, calendar
+from fairseat.gateway.views.results import OwnResult, calendar, seats_by_student
 from fairseat.market import limits
 from fairseat.market.errors import quoted, unknown
 
 _KINDS = (*uploads.TABLES, uploads.SETTINGS)
 _OPTIONS = "options"
-_ABOUT_OPTIONS = "A JSON object: the fields of `open-round` but for `type`, `sections` and `roster`."
+_ABOUT_OPTIONS = (
+    "A JSON object: the fields of `open-round` that the files do not give. "
+    "For a follow-up round, `after` names the drawn round whose seats students hold."
+)
 _Day = Annotated[date | None, Query(description="Of classes, if the round does not say when the term is.")]
 
 router = APIRouter()
@@ -64,6 +67,8 @@ async def open_from_upload(
         raise HTTPException(
             422, f"{_OPTIONS}: it must be a JSON object with `round`, and no sections, roster or quotas."
         )
+    if "after" in fields:
+        fields["held"] = await _held_after(request, caller, fields.pop("after"))
     sections, roster, quotas = (await uploads.read(files)).setup
     sent = Sending(b"", idempotency_key and stem_for(request, caller, idempotency_key, content))
 
@@ -73,6 +78,15 @@ async def open_from_upload(
         return sent_event(Topic.COMMANDS, OpenRound, {"type": "open-round", "id": sent.id} | fields | listed)
 
     return await obeyed(request, caller, await asyncio.to_thread(command))
+
+
+async def _held_after(request: Request, caller: Caller, earlier: object) -> dict[str, list[str]]:
+    if not isinstance(earlier, str):
+        raise HTTPException(422, "after: it must be the id of a round that is drawn.")
+    require_round(caller, earlier)
+    gateway = await caught_up(request)
+    await outcome_of(gateway, await round_of(request, earlier))
+    return {student: list(seats) for student, seats in (await seats_by_student(gateway, earlier)).items()}
 
 
 async def _parts(request: Request) -> dict[str, uploads.Upload]:

@@ -10,12 +10,13 @@ from fastapi import Query, Request, Response
 from fastapi.responses import HTMLResponse
 
 from fairseat.audit.amendments import utc_text
+from fairseat.events.base import instant
 from fairseat.events.history import Round, State
 from fairseat.events.status import status_of
 from fairseat.files.writing import BYTE_ORDER_MARK, csv_text
+from fairseat.gateway.api.access import student_links
 from fairseat.gateway.api.given import TheGateway, TheOutcome, TheRound
-from fairseat.gateway.credentials import Kind
-from fairseat.gateway.identity import Caller, Reader, Registrar, Role, link_to, site_of
+from fairseat.gateway.identity import Reader, Registrar, site_of
 from fairseat.gateway.pages.forms import Form, download, page_router
 from fairseat.gateway.pages.rendering import render
 from fairseat.gateway.service import Gateway
@@ -24,7 +25,6 @@ from fairseat.gateway.views.progress import has_closed, progress
 from fairseat.gateway.views.standing import takes_part
 from fairseat.market.errors import InputError, unknown
 from fairseat.market.model import Student
-from fairseat.runtime.logs import logger
 
 router = page_router("/registrar")
 
@@ -139,16 +139,13 @@ async def notices_file(_: Reader, round_: TheRound, gateway: TheGateway) -> Resp
 async def links_file(
     request: Request, caller: Registrar, round_: TheRound, gateway: TheGateway, form: Form
 ) -> Response:
-    days, site = form.whole("days", "Days") or 0, site_of(request)
+    days = form.whole("days", "Days") or 0
     if not 1 <= days <= _LINK_DAYS:
         raise InputError(f"Days: a link can last from 1 to {_LINK_DAYS} days.")
     students = await _linked(gateway, round_, form.text("who"), form.text("students"))
-    address, ends = site.address(request), int(time.time()) + days * _DAY
-    issued = (site.keys.issue(Kind.LINK, Caller(Role.STUDENT, s, round=round_.id), ends) for s in students)
-    rows = (
-        (who.subject, link_to(address, key), utc_text(1000 * ends), who.credential) for key, who in issued
-    )
-    logger.info("issued students' links", round=round_.id, count=len(students), by=caller.subject)
+    ends = 1000 * (int(time.time()) + days * _DAY)
+    links = await student_links(request, caller, round_, students, instant(ends))
+    rows = ((each.subject, each.link, utc_text(ends), each.id) for each in links)
     return await _table(f"{round_.id}-links.csv", ("student", "link", "expires", "id"), rows)
 
 
