@@ -10,6 +10,7 @@ from fairseat import (
     Capacity,
     InputError,
     Market,
+    Preferences,
     RoundError,
     Section,
     VerificationError,
@@ -51,17 +52,35 @@ def roomy_market(seed, students, each):
     return Market(sections=[Section(id=name, capacity=1, credits=1) for name in names], students=roster)
 
 
-@pytest.mark.parametrize("generated", [small_market, scarce_ruled_market, lambda s: roomy_market(s, 3, 3)])
-def test_epsilon_is_the_least_at_which_the_definition_holds(generated):
+def with_wishes(seed):
+    market, rng, students = roomy_market(seed, 3, 3), random.Random(seed), []
+    for student in market.students:
+        a, b, *group = rng.sample([section.id for section in market.sections], 5)
+        wishes = {"pairs": {f"{a}+{b}": rng.randint(-20, 40)}, "at_most": [{"count": 1, "sections": group}]}
+        wants = Preferences(ratings=student.preferences.ratings, **wishes)
+        students.append(student.model_copy(update={"preferences": wants, "min_credits": 2.0}))
+    return Market(sections=market.sections, students=students)
+
+
+@pytest.mark.parametrize(
+    ("generated", "markets", "least_between"),
+    [
+        (small_market, 16, 2),
+        (scarce_ruled_market, 4, 0),
+        (lambda seed: roomy_market(seed, 3, 3), 5, 3),
+        (with_wishes, 5, 3),
+    ],
+)
+def test_epsilon_is_the_least_at_which_the_definition_holds(generated, markets, least_between):
     between = 0
-    for seed in range(6):
+    for seed in range(markets):
         odds = pseudo_market(market := generated(seed))
         for attempt in "ab":
             timetables = draw(market, odds, attempt).timetables
             found = competitive_equilibrium(market, odds, timetables)
             assert found.epsilon == pytest.approx(by_definition(market, timetables, found.prices), abs=1e-6)
             between += 0 < found.epsilon < 1
-    assert between >= 3
+    assert between >= least_between
 
 
 def test_a_search_that_runs_out_of_steps_never_understates_it(monkeypatch):

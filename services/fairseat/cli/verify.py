@@ -52,8 +52,9 @@ def verify(
 
 
 def _list(checks: Sequence[Check]) -> None:
+    width = max([10, *(len(check.name) for check in checks)])
     for check in checks:
-        say(f"ok  {check.name:<10}  {check.finding}")
+        say(f"ok  {check.name:<{width}}  {check.finding}")
 
 
 def _bytes(path: Path) -> bytes:
