@@ -1,6 +1,7 @@
 """The JavaScript verifier passes no record that has been changed, and none that it does not understand."""
 
 import json
+import re
 from copy import deepcopy
 from functools import cache, reduce
 from operator import getitem
@@ -9,9 +10,10 @@ import pytest
 
 from fairseat import verify
 from fairseat.audit.verification import VerificationError
-from tests.browser.verifier import VECTORS, public_record, resealed, stamped
+from tests.browser.verifier import MODULES, ROOT, VECTORS, public_record, resealed, stamped
 from tests.markets import market_of
 
+NEVER_PUBLIC = ("private", "open_to", "by_permission")
 AMENDMENTS = [
     {"change": {"at": 10, "capacities": {"a": {"before": 4, "after": 3}}, "closes_at": 50}},
     {"change": {"at": 20, "capacities": {"a": {"before": 3, "after": 1}}}},
@@ -199,6 +201,20 @@ def test_a_record_that_it_does_not_understand_gets_no_verdict(verifier, name):
     NOVELTIES[name](novel := record())
     result = verifier.verify(resealed(novel))
     assert (result["verdict"], result["passed"]) == ("unknown", [])
+
+
+def fields_of(schema):
+    if isinstance(schema, dict):
+        own = {name: part for name, part in schema.get("properties", {}).items() if name not in NEVER_PUBLIC}
+        rest = [part for key, part in schema.items() if key != "properties"]
+        return set(own).union(*map(fields_of, [*own.values(), *rest]))
+    return set().union(*map(fields_of, schema)) if isinstance(schema, list) else set()
+
+
+def test_a_new_field_of_the_record_is_taught_to_the_verifier():
+    fields = fields_of(json.loads((ROOT / "schemas/record.json").read_text("utf-8")))
+    assert {"cross_list", "students_removed"} < fields
+    assert fields - set(re.findall(r"\w+", (MODULES / "shape.js").read_text("utf-8"))) == set()
 
 
 def test_what_is_no_public_record_gets_no_verdict(verifier):

@@ -1,7 +1,6 @@
 """The registrar's pages that show a round, and its downloads."""
 
 import asyncio
-import re
 import time
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, Generic, Literal, NamedTuple, TypeVar
@@ -13,6 +12,7 @@ from fairseat.audit.amendments import utc_text
 from fairseat.events.base import instant
 from fairseat.events.history import Round, State
 from fairseat.events.status import status_of
+from fairseat.files.report_page import report_policy
 from fairseat.files.writing import BYTE_ORDER_MARK, csv_text
 from fairseat.gateway.api.access import student_links
 from fairseat.gateway.api.given import TheGateway, TheOutcome, TheRound
@@ -169,8 +169,7 @@ async def _table(name: str, header: Sequence[str], rows: Iterable[Iterable[objec
 async def report_page(_: Reader, __: TheOutcome, round_: TheRound, gateway: TheGateway) -> Response:
     page = (await exports.export(gateway, round_, "report.html")).data.decode()
     # Its style is inline, so it is served under the stricter policy that it states for itself.
-    own = re.search(r'<meta http-equiv="Content-Security-Policy" content="([^"]+)"', page)
-    headers = {"Content-Security-Policy": f"{own[1]}; frame-ancestors 'none'"} if own else None
+    headers = {"Content-Security-Policy": f"{report_policy()}; frame-ancestors 'none'"}
     return HTMLResponse(page, headers=headers)
 
 
