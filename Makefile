@@ -3,14 +3,18 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 SHARED ?= ../shared
 
-.PHONY: demo test faults lint kafka schemas benchmark
+.PHONY: demo kernels test faults lint kafka schemas benchmark
 
 demo: .venv/product
 	@$(BIN)/fairseat demo
 
-test: .venv/tools
-	@$(BIN)/python -c "import fairseat.cli.preload"  # Compile once, not in every process.
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+# Compile once, not in every process.
+kernels: .venv/tools
+	@$(BIN)/python -c "import fairseat.cli.preload"
+
+# Many tests wait for a broker or a deadline, so two cores keep four workers going.
+test: kernels
+	$(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
 
 faults: .venv/tools
 	$(BIN)/python -m tests.faults --schedules 200

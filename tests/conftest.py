@@ -16,6 +16,12 @@ def shared():
     return SHARED
 
 
+def pytest_collection_modifyitems(items):
+    """The files that run servers go first, so that none is left to run alone at the end."""
+    first = ("tests/faults/", "tests/deploy/", "tests/runtime/", "tests/services/", "tests/browser/")
+    items.sort(key=lambda item: [not item.nodeid.startswith(folder) for folder in first])
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield

@@ -231,13 +231,24 @@ async def test_a_new_writer_aborts_a_commit_that_the_broker_has_lost_track_of_an
         assert values(await everything(log, ROUNDS)) == [b"rival", b"whole"]
 
 
+PROBE = b"?" * 2000
+
+
+async def probe_until_refused(log):
+    """The broker applies a new limit some time after it has accepted it."""
+    for _ in range(600):
+        await log.append(messages(COMMANDS, PROBE))
+        await asyncio.sleep(0.1)
+
+
 async def test_a_commit_with_one_refused_batch_leaves_nothing(settings):
     async with open_kafka_log(settings) as log, administrator(settings) as admin:
         tight = SOUND | {"max.message.bytes": "1000"}
         await admin.alter_configs(
             [ConfigResource(ConfigResourceType.TOPIC, settings.prefix + COMMANDS, tight)]
         )
-        await asyncio.sleep(0.5)
+        with pytest.raises(LogError, match="MessageSizeTooLarge"):
+            await probe_until_refused(log)
         too_large = messages(COMMANDS, bytes(2000))
         async with log.writer("w") as writer:
             with pytest.raises(LogError, match="MessageSizeTooLarge"):
@@ -247,7 +258,7 @@ async def test_a_commit_with_one_refused_batch_leaves_nothing(settings):
         with pytest.raises(LogError, match="MessageSizeTooLarge"):
             await log.append(too_large)
         await log.append(messages(COMMANDS, b"fits"))
-        assert values(await everything(log, ROUNDS, COMMANDS)) == [b"fits"]
+        assert [v for v in values(await everything(log, ROUNDS, COMMANDS)) if v != PROBE] == [b"fits"]
 
 
 async def test_added_partitions_are_noticed_and_then_read(settings):
