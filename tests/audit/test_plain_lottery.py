@@ -9,14 +9,16 @@ from statistics import fmean
 import numpy as np
 import pytest
 
-from fairseat.audit.plain_lottery import by_tenth
+from fairseat.audit.plain_lottery import by_tenth, take_in_turn
 from fairseat.audit.stages import allocate
 from fairseat.audit.wording import all_told
 from fairseat.cli.summary import summary
 from fairseat.files.report_page import report_html
 from fairseat.market.market import Market
 from fairseat.market.model import Pin
+from fairseat.mechanisms.serial import random_orders, serial_dictatorship
 from tests.markets import market_of, utilities
+from tests.rules.generated import ruled_market
 
 
 def outcome_of(market, mechanism="nps", seed="seed", **options):
@@ -61,6 +63,15 @@ def test_the_lotterys_figures_are_near_the_means_over_all_orders(seed):
     assert (found.drawn_by_tenth[0], fmean(found.drawn_by_tenth)) == pytest.approx(
         (found.worst_drawn_share, found.drawn_share)
     )
+
+
+def test_it_is_the_serial_dictatorship_of_compare_under_every_rule_and_tiers():
+    for seed in range(30):
+        market = ruled_market(seed)
+        values = changed(market, student1={"priority": 1}, student3={"priority": seed % 2 + 1}).valuations
+        orders = random_orders(bytes(seed), len(market.students), 5)
+        found, expected = (np.sort(take(values, orders)) for take in (take_in_turn, serial_dictatorship))
+        assert found.tolist() == expected.tolist()
 
 
 def test_a_student_on_the_border_of_two_tenths_counts_in_part_for_each():

@@ -38,11 +38,9 @@ def test_records_that_releases_stored(verifier, path):
     assert_agrees(verifier, json.loads(public_text(path.read_text())))
 
 
-@pytest.mark.parametrize(
-    ("mechanism", "capacity"), [("nps", "strict"), ("nps", "flexible"), ("nps", "reserve")]
-)
-def test_a_real_round(verifier, shared, mechanism, capacity):
-    record = public_record(read_market(shared / "data/umass-scarce"), mechanism, capacity)
+@pytest.mark.parametrize("capacity", Capacity)
+def test_a_real_round(verifier, shared, capacity):
+    record = public_record(read_market(shared / "data/umass-scarce"), "nps", capacity)
     assert sum(len(lottery) > 1 for lottery in record["odds"]["lotteries"].values()) > 500
     assert_agrees(verifier, record)
 
