@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from benchmarks import live, stages
+from benchmarks import live, quotas, stages
 from benchmarks.final_lp import opt_and_cold_solve
 from benchmarks.side_by_side import Run, ours, theirs
 from fairseat import Market, arsd, bceei, competitive_equilibrium, draw, nps, opt, pseudo_market, read_market
@@ -161,6 +161,16 @@ def rush(setting: Setting) -> Table:
         )
 
 
+def goals(_: Setting) -> Table:
+    return quotas.goals()
+
+
+def costs(setting: Setting) -> Table:
+    yield "Market", "Quotas", "Share", "OPT's time, against none", "Draw", "Moved by `strict`"
+    for name in ("umass-scarce", "wpi-2017"):
+        yield from quotas.costs(name, setting.market(name))
+
+
 PARTS: dict[str, Callable[[Setting], Table]] = {
-    part.__name__: part for part in (peers, proof, mechanisms, scale, intake, close, rush)
+    part.__name__: part for part in (peers, proof, mechanisms, scale, goals, costs, intake, close, rush)
 }

@@ -19,7 +19,7 @@ NEAR = 1e-6
 def market_with(seats, quotas, max_courses=None, **students):
     """`market_with({"a": 1}, [quota("a", "x", max=1)], ann=("x;y", {"a": 3}))`"""
     return Market(
-        sections=[Section(id=name, capacity=capacity) for name, capacity in seats.items()],
+        sections=[Section(id=name, capacity=capacity, credits=1) for name, capacity in seats.items()],
         students=[
             Student(
                 id=name,

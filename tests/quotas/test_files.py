@@ -132,6 +132,13 @@ def test_commands_that_cannot_keep_the_quotas_say_so(tmp_path):
         assert not (tmp_path / "other").exists()
 
 
+def test_check_names_the_quotas_that_conflict(tmp_path):
+    rows = "north,house,red,2,,,\nnorth,house,tan,1,,,\nsouth,house,tan,,1,,"
+    ran = fairseat("check", folder_with(tmp_path, **SCHOOLS, quotas=HEADER + rows))
+    assert ran.status == 2
+    assert '"red" in "north"; at least 1 with "house" = "tan" in "north". Loosen one.' in ran.err
+
+
 def test_compare_runs_the_mechanisms_that_keep_the_quotas(tmp_path):
     ran = fairseat(
         "compare", folder_with(tmp_path, **SCHOOLS, quotas=HEADER + "north,house,red,,0,,"), "--draws", "2"

@@ -9,6 +9,7 @@ import pytest
 
 from fairseat import Capacity, InputError, RoundError, arsd, bceei, draw, nps, opt, pseudo_market
 from fairseat.mechanisms.opt import proven_bound
+from fairseat.mechanisms.quota_conflict import check_for_conflict
 from fairseat.mechanisms.serial import serial_dictatorship
 from tests.quotas.support import NEAR, QuotaOracle, holds, market_with, quota, quota_market
 
@@ -18,7 +19,7 @@ A = {"a": 1}
 
 def test_opt_reaches_the_optimum_of_the_whole_program_or_names_a_least_conflict():
     endings = set()
-    for seed in SEEDS:
+    for seed in (*SEEDS, 329):  # In the last, only a timetable that is worth nothing could fill a minimum.
         oracle = QuotaOracle(market := quota_market(seed))
         try:
             odds = opt(market)
@@ -37,6 +38,32 @@ def test_opt_reaches_the_optimum_of_the_whole_program_or_names_a_least_conflict(
         assert proven_bound(market, odds.certificate, 0) == pytest.approx(best, abs=1e-5), seed
         endings.add("groups" if odds.within_groups else "all")
     assert endings == {1, 2, "groups", "all"}
+
+
+def test_quotas_that_no_preferences_could_meet_are_found_in_advance():
+    sizes = set()
+    for seed in SEEDS:
+        rng, seats = random.Random(seed), {"a": 2, "b": 3}
+        students = {
+            f"s{n}": (tag, dict.fromkeys(seats, 1)) for n, tag in enumerate(("x", "x;y", "y", "z", "z"))
+        }
+        quotas = [
+            quota(rng.choice(["a", "b", "a+b"]), rng.choice("xyz"), **{limit: rng.randint(1, 2)})
+            for limit in ("min", "min", "min", "max")
+        ]
+        oracle, named = QuotaOracle(market := market_with(seats, quotas, rng.randint(1, 2), **students)), []
+        try:
+            check_for_conflict(market)
+        except InputError as error:
+            named = [each for each in market.quotas if each.name + ";" in str(error).replace(".", ";")]
+        assert (oracle.optimum("none", named or None) is None) == bool(named), seed
+        assert all(oracle.optimum("none", set(named) - {one}) is not None for one in named), seed
+        sizes.add(len(named))
+    assert sizes >= {0, 2, 3}
+
+
+def test_a_share_of_nothing_is_optimal_where_quotas_allow_no_more():
+    assert opt(market_with(A, [quota("a", max=0)], ann=("x", A))).certificate.optimal
 
 
 def test_envy_between_groups_is_left_only_where_a_quota_forces_it_or_seats_would_be_wasted():

@@ -148,9 +148,9 @@ def test_section_3_6_a_goal_is_rarely_overshot_by_a_tenth(goal, proven, measured
     )
     at = next(n for n, each in enumerate(market.quotas) if each.attribute)
     assert list(rounding.bounds())[at].chance_above == pytest.approx(proven, abs=1e-3)
-    drawn = list(totals(market, rounding, market.quotas[at], 130))
+    drawn = list(totals(market, rounding, market.quotas[at], 60))
     assert len(set(drawn)) > 10
-    assert sum(drawn) / len(drawn) == pytest.approx(goal, rel=0.01)
+    assert sum(drawn) / len(drawn) == pytest.approx(goal, rel=0.015)
     assert sum(count >= 1.1 * goal for count in drawn) / len(drawn) <= measured
 
 

@@ -74,6 +74,14 @@ def test_an_amendment_that_puts_a_minimum_out_of_reach_is_refused():
     assert office.order(commands.AmendRound, capacities={"b": 1}, remove_students=["ann"]).accepted
 
 
+def test_quotas_that_conflict_are_refused_at_the_opening_and_in_an_amendment():
+    office, quotas = Office(), [quota("a", "x", min=1), quota("a", "a private matter", min=1)]
+    tight = OPENING | {"quotas": quotas, "sections": [Section(id="a", capacity=1)]}
+    assert "These quotas cannot all hold" in office.order(commands.OpenRound, **tight).reason
+    office.open(**OPENING | {"quotas": quotas})
+    assert "These quotas cannot all hold" in office.order(commands.AmendRound, capacities={"a": 1}).reason
+
+
 def test_a_round_whose_students_leave_a_minimum_unmet_fails_and_names_no_student():
     round_ = (office := Office()).open(**OPENING)
     office.submit("ann", {"a": 1})

@@ -31,6 +31,7 @@ from fairseat.market.holdings import NO_FLOOR, with_holdings
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity, bundle_text
 from fairseat.mechanisms.opt import Progress
+from fairseat.mechanisms.quota_conflict import check_for_conflict
 
 
 def allocate(
@@ -131,6 +132,7 @@ def check(
 ) -> None:
     """Read a market and list every problem in it. Writes nothing."""
     market, _, _ = read_given(folder, max_courses, min_choices, after, drops)
+    check_for_conflict(market)
     languages = Counter(
         s.preferences.language if s.preferences else "no preferences" for s in market.students
     )

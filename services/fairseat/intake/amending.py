@@ -18,8 +18,10 @@ from fairseat.intake.notifying import notices_of
 from fairseat.market.eligibility import unmeetable
 from fairseat.market.errors import InputError, field_problems, quoted, unknown
 from fairseat.market.holdings import holdings_faults
+from fairseat.market.market import Market
 from fairseat.market.model import Section
 from fairseat.market.wishes import too_few_sections
+from fairseat.mechanisms.quota_conflict import check_for_conflict
 
 _PROBLEMS_SHOWN = 10
 _STUDENT = re.compile(r'student "(?:[^"\\]|\\.)*"')
@@ -146,7 +148,13 @@ def _check_market(round_: Round, amended: RoundAmended) -> None:
         if faults := holdings_faults(trial.opened.sections, staying, held):
             raise _unnamed(faults)
     try:
-        market_of(trial.input().sealed())
+        market = market_of(trial.input().sealed())
+        if market.quotas and trial.roster is not None:
+            # By the roster, since a student who asked for fewer courses may yet ask for more.
+            staying = [student for student in trial.listed if student.id not in trial.removed]
+            check_for_conflict(
+                Market(sections=market.sections, students=tuple(staying), quotas=market.quotas)
+            )
     except ValidationError as error:
         raise _unnamed(field_problems(error)) from None
     except InputError as error:

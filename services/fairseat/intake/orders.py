@@ -16,7 +16,9 @@ from fairseat.files.exports.term import Term
 from fairseat.intake.amending import amend
 from fairseat.market.catalogue import IndexedCatalogue
 from fairseat.market.errors import InputError, quoted
+from fairseat.market.market import Market
 from fairseat.market.wishes import too_few_sections
+from fairseat.mechanisms.quota_conflict import check_for_conflict
 
 
 def obey(history: History, command: Command, appended_at: int, new_key: Callable[[], str]) -> list[Event]:
@@ -71,6 +73,10 @@ def _open(command: commands.OpenRound, appended_at: int, new_key: Callable[[], s
         raise InputError(f"closes_at: {closes_at.isoformat()} has already passed.")
     if fault := too_few_sections(IndexedCatalogue({s.id: s for s in command.sections}), command.min_choices):
         raise InputError(fault)
+    if command.quotas:
+        check_for_conflict(
+            Market(sections=command.sections, students=command.roster or (), quotas=command.quotas)
+        )
 
     name = command.round
     secrets = lifecycle.SecretsMade(

@@ -16,6 +16,9 @@ ENVY_FREE = ("opt", "nps")
 Floor = float | Literal["max"]
 """The least share that any timetable of the odds may have, or the highest that can be had. 0 is no floor."""
 
+_NOTHING = 1e-9
+"""A bound below this is a share of 0 and an allowance for rounding."""
+
 FLOOR_SLACK = 1e-9
 """A timetable keeps the floor F if it is not empty and its share is at least F less this."""
 
@@ -52,7 +55,7 @@ class Certificate:
         """
         if self.tiers:
             return max(0.0, *(tier.bound - tier.share for tier in self.tiers))
-        return max(0.0, self.bound - self.share) / self.bound if self.bound > 0 else 0.0
+        return max(0.0, self.bound - self.share) / self.bound if self.bound > _NOTHING else 0.0
 
     @property
     def optimal(self) -> bool:

@@ -15,6 +15,7 @@ from fairseat.market import limits
 from fairseat.market.kernel import Flags, Floats, Ints, inner, kernel
 from fairseat.market.search import Scratch, best_open, new_scratch
 from fairseat.market.tables import Tables
+from fairseat.mechanisms.odds import FLOOR_SLACK
 from fairseat.mechanisms.opt.offers import Offers, Terms
 from fairseat.mechanisms.opt.problem import Duals, Problem
 from fairseat.mechanisms.opt.ruled_pricing import price_ruled
@@ -47,7 +48,9 @@ def best_offers(problem: Problem, duals: Duals, beat: Floats, steps: Ints) -> Of
     work, tree = new_scratch(), new_tree(sections, len(active))
     for payers, surcharge in problem.quotas.surcharges(values, duals.price[sections:]):
         theirs = terms._replace(price=terms.price + surcharge)
-        rest = price_ruled(values.tables, theirs, steps * payers, offers)
+        # A minimum must not be filled with a timetable that penalties leave worth nothing.
+        least = max(terms.least, FLOOR_SLACK * bool((surcharge < 0).any()))
+        rest = price_ruled(values.tables, theirs._replace(least=least), steps * payers, offers)
         _price_all(values.tables, work, theirs, tree, rest, offers)
     return offers
 

@@ -17,6 +17,7 @@ from fairseat.mechanisms.opt.candidate import Candidate, candidate_of, first_can
 from fairseat.mechanisms.opt.problem import Problem
 from fairseat.mechanisms.opt.program import Program, columns_of, load_of, spare_of
 from fairseat.mechanisms.opt.search import Search, Session
+from fairseat.mechanisms.quota_conflict import conflict_text
 
 _FINES = (8.0, 256.0, 8192.0, 262144.0)
 """For a seat short of a minimum. A low one is kinder to the solvers, and a high enough one is exact."""
@@ -78,11 +79,10 @@ def _why_none(session: Session, program: Program, counts: Counts) -> str:
     for envy in (False, True):
         if (search := _placed(session, plain, envy=envy)[0]).refuted:
             needed = _fewest(session, plain, search, envy=envy)
-            names = [counts.quotas[quota].name for quota in sorted(set(rows.quota[needed].tolist()))]
-            which = "This quota cannot hold" if len(names) == 1 else "These quotas cannot all hold"
+            named = [counts.quotas[quota] for quota in sorted(set(rows.quota[needed].tolist()))]
             cause = "the seats that there are and the timetables that students want"
             cause = "odds that are envy-free even among students whom they count alike" if envy else cause
-            return f"{which}, given {cause}: {'; '.join(names)}. Loosen one, or have students list more."
+            return f"{conflict_text(named, cause)} Loosen one, or have students list more."
     if session.time_left() > 0:
         return "The solver gave up before OPT found odds that keep the quotas. They may still be possible."
     return "The time limit ran out before OPT found odds that keep the quotas. Raise the time limit."
