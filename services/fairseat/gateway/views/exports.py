@@ -2,7 +2,6 @@
 
 import asyncio
 import io
-import json
 from collections.abc import Iterable
 from pathlib import PurePath
 from typing import NamedTuple
@@ -10,6 +9,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from fairseat.audit.outcome import Outcome
 from fairseat.audit.record import Record
+from fairseat.audit.strict_json import read_json
 from fairseat.events.history import Round
 from fairseat.files.exports.calendars import calendar_files
 from fairseat.files.exports.lists import list_files
@@ -73,7 +73,7 @@ def _written(round_: Round, outcome: Outcome, name: str) -> bytes:
         return _zipped((each, text.encode()) for each, text in result_files(outcome).items())
     if not name.startswith(("class-lists", "timetables", "calendars")):
         return result_files(outcome)[name].encode()
-    fields = {key: value for key, value in json.loads(outcome.audit).items() if key != "digest"}
+    fields = {key: value for key, value in read_json(outcome.audit).items() if key != "digest"}
     result, opened = Result.of(Record.model_validate(fields), outcome.names), round_.opened
     if name == "calendars.zip" and opened.term:
         return _zipped(calendar_files(result, Term.of(opened.term, opened.time_zone, opened.sections)))

@@ -1,11 +1,11 @@
 """One student's result in a round that is drawn."""
 
 import asyncio
-import json
 import math
 from collections.abc import Iterator
 
 from fairseat.audit.outcome import Cause, Outcome
+from fairseat.audit.strict_json import read_json
 from fairseat.audit.wording import Wording
 from fairseat.events.deadlines import TermDates
 from fairseat.events.history import Round
@@ -67,7 +67,7 @@ class _Drawn:
     """As much of a record as students' results need."""
 
     def __init__(self, outcome: Outcome) -> None:
-        record = json.loads(outcome.audit)
+        record = read_json(outcome.audit)  # Unlike `json.loads`, it lets the event loop run meanwhile.
         self.lotteries: dict[str, dict[str, float]] = record["odds"]["lotteries"]
         self.drawn: dict[str, str] = record["drawn"]
         self.allocation: dict[str, str] = record["drawn"] | record["moved"]
