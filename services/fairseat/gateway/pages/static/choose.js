@@ -101,7 +101,7 @@ async function advise(isLast) {
     const clashes = new Map(Object.entries(JSON.parse(fresh?.dataset.clashes ?? "{}")));
     for (const row of rows.children) {
       const others = clashes.get(row.dataset.section);
-      row.querySelector(".clash").textContent = others ? `Clashes with ${others.join(", ")}` : "";
+      row.querySelector(".clash").textContent = others ? `Clashes with ${others.slice(0, 2).join(", ")}${others[2] ? " and more" : ""}` : "";
     }
     const warnings = Number(fresh?.dataset.warnings ?? 0);
     warned.textContent = counted(warnings, "warning");
@@ -136,6 +136,7 @@ function refresh() {
   set("saved", !isChanged() && editor.dataset.counts ? "Submitted" : editor.dataset.counts ? "Changes not submitted" : "Not submitted");
   document.getElementById("no-rows").hidden = rows.children.length > 0;
   document.getElementById("submit").classList.toggle("primary", isChanged() || !editor.dataset.counts);
+  if (rows.children.length) document.getElementById("no-advice").hidden = true;
   undo.hidden = !(isChanged() && editor.dataset.counts);
   markOffers();
   advice.setAttribute("aria-busy", "true");
