@@ -46,10 +46,9 @@ def inspect(page):
 
 def tab_to(target, key="Tab"):
     """Reach it as someone with no mouse would, and see that its focus shows."""
-    expect(target).to_be_attached()
+    element = target.element_handle()
     for _ in range(_MOST_TABS):
-        if target.evaluate("element => element === document.activeElement"):
-            assert target.evaluate("element => element.matches(':focus-visible')")
+        if element.evaluate("element => element.matches(':focus-visible')"):
             return target.page.keyboard
         target.page.keyboard.press(key)
     raise AssertionError(f"the keyboard does not reach {target}")
