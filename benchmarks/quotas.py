@@ -48,12 +48,11 @@ def goals() -> Iterator[tuple[str, ...]]:
                 over += [n - goal for n in Counter(zone[s] for s in seats if seats[s] == (zone[s],)).values()]
             assert market.counts is not None
             bound = next(rounding_of(market, market.counts, odds).bounds())
-            proven = 0 if bound.highest < 1.1 * goal else bound.chance_above
             measured = sum(seats >= goal / 10 for seats in over) / len(over)
             yield (
                 str(goal),
                 f"Theorem {1 + has_types}",
-                f"{proven:.3f}",
+                f"{bound.chance_above:.3f}",
                 f"{measured:.3f}",
                 str(paper),
                 str(max(over)),

@@ -159,6 +159,7 @@ def test_theorem_2_the_error_is_less_than_the_number_of_types():
         40, lambda school: [soft(school, "zone", school, min=1), soft(school, "lunch", "free", min=1)]
     )
     for each, bound in zip(market.quotas, rounding.bounds(), strict=True):
+        assert bound.chance_above == bound.chance_below == 0
         assert bound.highest - bound.lowest <= 2  # Two of the four types count.
         assert all(bound.lowest <= count <= bound.highest for count in totals(market, rounding, each, 40))
 

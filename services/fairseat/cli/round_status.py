@@ -35,6 +35,8 @@ def described(status: RoundStatus) -> str:
         "Amended": status.amendments and count(status.amendments, "time"),
         "Cancelled": ", ".join(map(quoted, status.cancelled_sections)),
         "Terms": f"{count(status.sections, 'section')}, mechanism {terms.mechanism}, {terms.capacity} seats",
+        "Quotas": len(terms.quotas)
+        and f"{len(terms.quotas):,}, of which {sum(q.is_hard for q in terms.quotas):,} hard",
         "Floor": terms.floor and floor_text(terms.floor),
         "Floor on retry": status.retried_floor is not None and floor_text(status.retried_floor),
         "Draw": terms.listed and "one line of a list that is published with the odds",

@@ -19,6 +19,7 @@ Chances = Mapping[Timetable, float]
 
 _STUDENTS, _SECTIONS = range(2)
 """The two sides."""
+_NOISE = 1e-6
 
 
 class Edges:
@@ -116,31 +117,35 @@ class Edges:
         return [tuple(sorted(sections)) for sections in held]
 
     def bounds(self) -> Iterator[Bound]:
-        """For each quota, when `typed` is rounded."""
+        """For each quota, when `typed` is rounded. Each block that it is made of is rounded up or down."""
         cell_of = {edge: cell[0] for _, cell in self._cells for edge in cell}
-        for n, quota in enumerate(self._counts.quotas):
-            edges, settled, cells = self._edges_of(n), self._settled[n], defaultdict[int, int](int)
-            if quota.is_hard:
-                high = settled + len(edges)
-                yield Bound(max(self._counts.low[n], settled), min(self._counts.high[n], high))
-                continue
+        counts, blocks = self._counts, {tuple(block.edges) for block in self._blocks}
+        for n, quota in enumerate(counts.quotas):
+            edges, settled, parts = self._edges_of(n), self._settled[n], defaultdict[int, int](int)
+            is_block = not quota.weight and tuple(edges) in blocks
             for edge in edges:
-                cells[cell_of.get(edge, edge)] += self._tickets[edge]
-            lowest = settled + sum(tickets // ONE for tickets in cells.values())
-            most = math.fsum([-(-tickets // ONE) * self._weight(edge, n) for edge, tickets in cells.items()])
-            yield Bound(lowest, settled + most, *self._chances(n, edges))
+                part = edge if quota.is_hard else cell_of.get(edge, edge)
+                parts[edges[0] if is_block else part] += self._tickets[edge]
+            lowest = settled + (0 if quota.weight else sum(tickets // ONE for tickets in parts.values()))
+            most = math.fsum([-(-tickets // ONE) * self._weight(edge, n) for edge, tickets in parts.items()])
+            highest = min(settled + most, sum(self._seating.sections[s].capacity for s in counts.covers[n]))
+            if quota.is_hard:
+                yield Bound(max(lowest, counts.low[n]), min(highest, counts.high[n]))
+            else:
+                yield Bound(lowest, highest, *self._chances(n, edges, lowest, highest))
 
-    def _chances(self, quota: int, edges: list[int]) -> tuple[float, float]:
+    def _chances(self, quota: int, edges: list[int], lowest: float, highest: float) -> tuple[float, float]:
         """A cycle passes a node once, so it raises at most one of the edges that meet there."""
         means = {edge: self._weight(edge, quota) * self._tickets[edge] / ONE for edge in edges}
-        expected = self._counts.pinned[quota] + self._settled[quota] + math.fsum(means.values())
-        found = []
+        expected = self._settled[quota] + math.fsum(means.values())
+        deviation, found = MARGIN * (self._counts.pinned[quota] + expected), []
         for leaves in self.plain.leaves:
             parts: dict[int, float] = defaultdict(float)
             for edge, mean in means.items():
                 parts[leaves[edge]] += mean
-            found.append(chernoff(list(filter(None, parts.values())), MARGIN * expected))
-        return min(found)
+            found.append(chernoff(list(filter(None, parts.values())), deviation))
+        (above, below), nearly = min(found), deviation - _NOISE
+        return above * (highest - expected >= nearly), below * (expected - lowest >= nearly)
 
 
 def _by_section(lottery: Chances) -> dict[int, int]:
