@@ -4,18 +4,17 @@ import asyncio
 import io
 import json
 import os
-import random
-import socket
 import subprocess
 import sys
 import time
-from contextlib import redirect_stderr, redirect_stdout, suppress
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
 
 import httpx
 from prometheus_client.parser import text_string_to_metric_families
 
+from deploy.kafka.local_kafka import free_port
 from fairseat.cli.client import Client
 from fairseat.cli.main import main
 from fairseat.cli.wiring import open_log
@@ -158,12 +157,3 @@ class Server:
 async def records_in(log, topics):
     async with log.reader(topics) as reader:
         return await reader.drain(topics)
-
-
-def free_port():
-    """Below the range that outgoing connections take, so that it stays free across a restart."""
-    while True:
-        port = random.SystemRandom().randrange(10_000, 20_000)
-        with socket.socket() as probe, suppress(OSError):
-            probe.bind(("127.0.0.1", port))
-            return port

@@ -4,6 +4,7 @@ import argparse
 import base64
 import fcntl
 import hashlib
+import os
 import re
 import secrets
 import shutil
@@ -14,7 +15,7 @@ import sys
 import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Self
 
@@ -27,6 +28,9 @@ _OLDEST_JAVA = 17
 _START_SECONDS = 180
 _STOP_SECONDS = 30
 _QUICK_JVM = ("-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData")
+_MOST_CLAIMS = 100
+
+_claims: list[socket.socket] = []
 
 
 class LocalKafkaError(Exception):
@@ -95,7 +99,7 @@ class LocalKafka:
         self.nodes = range(nodes)
         self.ca_file = self.folder / "broker.pem"
         self.security_protocol = ("SASL_" if users else "") + ("SSL" if tls else "PLAINTEXT")
-        ports = _free_ports(3 * nodes)
+        ports = [free_port() for _ in range(3 * nodes)]
         self._client_ports = [port + node for node in self.nodes] if port else ports[0::3]
         self._internal_ports, self._controller_ports = ports[1::3], ports[2::3]
         self.address = ",".join(f"{HOST}:{port}" for port in self._client_ports)
@@ -146,6 +150,7 @@ class LocalKafka:
     def frozen(self, node: int = 0) -> Iterator[None]:
         """The node keeps its connections open and answers nothing."""
         self._processes[node].send_signal(signal.SIGSTOP)
+        os.waitpid(self._processes[node].pid, os.WUNTRACED)  # Its threads do not all stop at once.
         try:
             yield
         finally:
@@ -269,18 +274,23 @@ def _run(failure: str, command: Sequence[str]) -> None:
         raise LocalKafkaError(f"{failure}:\n{(done.stdout + done.stderr).strip()[-2000:]}")
 
 
-def _free_ports(count: int) -> list[int]:
-    """Ports below those that the system gives to outgoing connections, which could take a stopped node's."""
-    ports: list[int] = []
-    with ExitStack() as held:
-        while len(ports) < count:
-            port = 12_000 + secrets.randbelow(20_000)
-            try:
-                held.enter_context(socket.create_server((HOST, port)))
-            except OSError:
-                continue
-            ports.append(port)
-    return ports
+def free_port() -> int:
+    """A port below those that the system gives to outgoing connections, which could take a stopped node's.
+
+    Until a server listens there, a UDP socket of the same number keeps other callers from choosing it.
+    """
+    while True:
+        port, claim = 12_000 + secrets.randbelow(20_000), socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            claim.bind((HOST, port))
+            socket.create_server((HOST, port)).close()
+        except OSError:
+            claim.close()
+            continue
+        _claims.append(claim)
+        if len(_claims) > _MOST_CLAIMS:
+            _claims.pop(0).close()
+        return port
 
 
 def _require_free(port: int) -> None:

@@ -36,13 +36,15 @@ def failed_check(document):
 def test_an_honest_record_verifies_and_so_does_its_public_half(seed, mechanism, capacity):
     audit = audit_of(small_market(seed, weights=True), mechanism, capacity)
     assert verify(audit).skipped == ()
+    is_exactly_envy_free = mechanism in ("auto", "opt", "nps")
     assert verify(public_text(audit)).skipped == (
         "entries",
         "timetables",
-        "envy-free",
+        *(["envy-free"] if is_exactly_envy_free else []),
         "mechanism",
         "policy",
         "wait-lists",
+        *(["equilibrium"] if mechanism in ("pseudo-market", "bceei") else []),
     )
 
 

@@ -13,8 +13,8 @@ import httpx
 import pytest
 import yaml
 
-from local_kafka import java_command
-from tests.live import TOKEN, eventually, free_port
+from local_kafka import free_port, java_command
+from tests.live import TOKEN, eventually
 
 ROOT = Path(__file__).parents[2]
 SERVICES = ("intake", "mechanism", "implementer", "gateway")
@@ -49,10 +49,7 @@ class Stack(ExitStack):
         super().__init__()
         self.folder, self.processes = folder, {}
         self.given = {"FAIRSEAT_TOKEN": TOKEN, "FAIRSEAT_DRAND_RELAYS": relay}
-        ports = set()
-        while len(ports) < len(SERVICES) + 4:
-            ports.add(free_port())
-        self._ports = dict(zip([*SERVICES, "19092", "9092", "9093", "9090"], ports, strict=True))
+        self._ports = {place: free_port() for place in (*SERVICES, "19092", "9092", "9093", "9090")}
         self.http = self.enter_context(httpx.Client(trust_env=False, timeout=60))
 
     def address(self, place):

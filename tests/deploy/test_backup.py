@@ -38,7 +38,10 @@ def test_a_restored_log_finishes_an_open_round_and_repeats_a_draw_whose_odds_it_
     def draw(out):
         run("ceremony", "solved", "4 1 6")
         run("results", "solved", "--out", out, "--wait")
-        return (out / "audit.json").read_bytes(), (out / "allocation.csv").read_bytes()
+        record = json.loads((out / "audit.json").read_text())
+        # The ceremony is entered a second time, and the record says when.
+        del record["private"]["acts"]["acts"][-1]["at"], record["acts_digest"], record["digest"]
+        return record, (out / "allocation.csv").read_bytes()
 
     with Server(tmp_path / "fairseat-data") as server:
         run("open", "open", early)

@@ -46,7 +46,8 @@ def run(pair):
 
 
 @pytest.fixture
-def site(monkeypatch):
+def site(monkeypatch, caplog):
+    caplog.set_level("WARNING", "fairseat")
     # Not tmp_path, which only its owner may enter.
     with tempfile.TemporaryDirectory() as name:
         root = Path(name)

@@ -17,7 +17,7 @@ COMMAND = (sys.executable, local_kafka.__file__)
 
 @pytest.mark.usefixtures("make_kafka")
 async def test_it_serves_until_sigterm_and_then_shuts_down_cleanly(tmp_path):
-    (port,) = local_kafka._free_ports(1)
+    port = local_kafka.free_port()
     arguments = ("--port", str(port), "--data", str(tmp_path))
     process = await asyncio.create_subprocess_exec(*COMMAND, *arguments, stdout=subprocess.PIPE)
     try:

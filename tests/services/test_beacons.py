@@ -111,7 +111,7 @@ def test_a_live_round_waits_for_its_own_beacon_and_takes_no_other(tmp_path, monk
         async def warm(self):
             pass
 
-        async def run(self, _, function, *arguments):
+        async def run(self, _, function, *arguments, hear=None):
             return await asyncio.to_thread(function, *arguments)
 
     monkeypatch.setattr(wiring, "Children", InThisProcess)

@@ -147,6 +147,8 @@ def _work(
     except Exception as error:
         frames = "".join(traceback.format_tb(error.__traceback__))
         reason = f"It met an unexpected {type(error).__name__}; the service's log has the place."
+        if memory_mib is not None and isinstance(error, SystemError):  # Python can lose a MemoryError.
+            reason += " Under a limit, that most often means that it ran out of memory."
         sender.send(("crash", reason, f"{frames}{type(error).__name__}: {error}"))
 
 
