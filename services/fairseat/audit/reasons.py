@@ -15,6 +15,7 @@ from fairseat.lottery.follow_up import Split
 from fairseat.market.market import Market
 from fairseat.market.model import Bundle, Student
 from fairseat.market.narrowing import ruled_out
+from fairseat.market.quota_reach import QuotaReach
 from fairseat.market.wishes import wishes
 from fairseat.mechanisms.odds import Odds
 
@@ -33,7 +34,7 @@ def causes_of(market: Market, odds: Odds, allocation: Allocation, record: Record
     shut = {section.id: "no-seats" for section in market.sections if not section.capacity}
     shut |= dict.fromkeys(cancelled_by(record.amendments), "cancelled")
     all_held = {s.id for s in Split(market.seating, record.held).sections if record.held and not s.capacity}
-    under_quota = {pool(name) for quota in market.quotas for name in quota.sections}
+    quotas = QuotaReach(market.catalogue, market.quotas)
 
     found, last_tier = {}, last_tiers(market, allocation.timetables)
     rows = zip(market.students, got, values.type_of.tolist(), is_short.tolist(), strict=True)
@@ -52,7 +53,7 @@ def causes_of(market: Market, odds: Odds, allocation: Allocation, record: Record
                 chance = math.fsum([p for bundle, p in lottery.items() if is_in(bundle)])
                 code = "unseated" if is_in(drawn) else "lost-draw" if chance else "no-chance"
                 code = "held" if code == "no-chance" and pool(section) in all_held else code
-                code = "quota" if code == "no-chance" and pool(section) in under_quota else code
+                code = "quota" if code == "no-chance" and quotas.limits(student.attributes, section) else code
                 if code == "no-chance" and last_tier.get(pool(section), math.inf) < values.tier[kind]:
                     code = "priority"
                 causes.append(Cause(section, code, chance))

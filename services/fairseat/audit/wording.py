@@ -18,6 +18,14 @@ _NO_SEATS = {
     "unseated": "The draw overfilled a section of yours, and no other timetable that you wanted had room.",
     "lost-draw": "More was asked for than there are seats. You had {chance} of getting none, and drew that.",
 }
+_DISPLACED = (
+    "Students were moved after the draw, to fit the seats and the round's {rules}. "
+    "You lost what you drew, and no other timetable that you wanted had room for you."
+)
+_OVER_QUOTA = (
+    "More was asked for than the seats and the registrar's quotas allow. "
+    "Your odds had {chance} of no seats, and you drew none."
+)
 _NO_CHANCE = "Your odds had no chance of any seat, so it was not the draw that left you without one."
 _MISSED = {
     "cancelled": "{name} was cancelled.",
@@ -28,12 +36,16 @@ _MISSED = {
     "unseated": "You drew {name}, but {mover}. {demand}",
     "no-chance": "Your odds had no chance of {name}. {demand}{method}",
     "priority": "{name} was filled by students whose priority comes before yours.",
-    "quota": "Your odds had no chance of {name}, which is under a quota. {demand}",
+    "quota": "Your odds had no chance of {name}, where a quota limits the seats open to you. {demand}",
     "held": "Other students held all the seats in {name}, and no trade or freed seat came to you.",
 }
-_OPT = " OPT looks for the fair odds that give all students together the most, and not for each one's best."
-_ARSD = " In none of the orders of students that ARSD took was it in your best timetable of the seats left."
-_PRICES = " At the published prices, no odds in your budget beat yours by over 0.1% of your best timetable."
+_TIERS = " Students are served in order of priority."
+_OPT = " OPT looks for the fair odds that give {who} together the most{floor}, and not for each one's best."
+_ARSD = " In none of the orders of students that ARSD took did you get it from the seats left to you."
+_PRICES = (
+    " At the published prices of the seats on sale to you, "
+    "no odds in your budget beat yours by over 0.1% of your best timetable."
+)
 _NO_PRICES = " The search for prices did not converge, so your budget might have bought better odds."
 _RESERVE = " The reserve policy may keep seats out of the odds, and offers them in a drawn order."
 
@@ -48,11 +60,10 @@ class Told(NamedTuple):
 
 class Wording:
     def __init__(self, report: Report) -> None:
-        self._mover = f"the {report.capacity} policy then moved you, to fit students to seats"
-        if report.follow_up:
-            self._mover = "you were then moved, to fit students to seats or to a timetable that you prefer"
+        self._mover, self._no_seats = _mover(report), _no_seats(report)
         is_filled = report.follow_up is not None or report.capacity != Capacity.FLEXIBLE
-        self._method = _method(report) + _RESERVE * (report.capacity == Capacity.RESERVE)
+        self._method = _TIERS * bool(report.tiers) + _method(report)
+        self._method += _RESERVE * (report.capacity == Capacity.RESERVE)
         self._facts = {
             name: (quoted(name, whole=True), _demand(row, is_filled, report.quotas is not None))
             for row in report.sections
@@ -64,7 +75,7 @@ class Wording:
         if not cause.section and cause.code == "lost-draw" and cause.chance >= 1:
             return _NO_CHANCE
         if not cause.section:
-            return _NO_SEATS[cause.code].format(chance=chance)
+            return self._no_seats[cause.code].format(chance=chance)
         name, demand = self._facts[cause.section]
         return _MISSED[cause.code].format(
             name=name, chance=chance, demand=demand, mover=self._mover, method=self._method
@@ -79,10 +90,31 @@ def all_told(outcome: Outcome, only: str | None = None) -> Iterator[Told]:
             yield Told(student, cause.section, cause.code, words.of(cause))
 
 
+def _mover(report: Report) -> str:
+    if report.capacity == Capacity.RESERVE and not report.follow_up:
+        return "you were then offered a timetable that you prefer, from the seats left"
+    fit = "seats and quotas" if report.quotas else "seats"
+    if report.capacity == Capacity.FLEXIBLE and not report.follow_up:
+        return f"you were then moved, to fit students to {fit}"
+    order = " in order of priority," if report.tiers else ""
+    return f"you were then moved, to fit students to {fit}{order} or to a timetable that you prefer"
+
+
+def _no_seats(report: Report) -> dict[str, str]:
+    """With these rules, a student can be left out though no section of theirs is short of seats."""
+    has = {"priorities": report.tiers, "quotas": report.quotas, "floor": report.floor}
+    rules = " and ".join(name for name in has if has[name])
+    words = _NO_SEATS | ({"unseated": _DISPLACED.format(rules=rules)} if rules else {})
+    return words | ({"lost-draw": _OVER_QUOTA} if report.quotas else {})
+
+
 def _method(report: Report) -> str:
     if report.equilibrium is not None:
         return _PRICES if report.equilibrium.converged else _NO_PRICES
-    return {"opt": _OPT, "arsd": _ARSD}.get(report.mechanism, "")
+    if report.mechanism == "opt":
+        who = "each priority's students" if report.tiers else "all students"
+        return _OPT.format(who=who, floor=" while everyone keeps the floor" if report.floor else "")
+    return _ARSD if report.mechanism == "arsd" else ""
 
 
 def _demand(row: SectionUse, is_filled: bool, has_quotas: bool) -> str:

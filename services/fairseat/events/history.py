@@ -23,6 +23,7 @@ from fairseat.market.catalogue import IndexedCatalogue
 from fairseat.market.errors import RoundError
 from fairseat.market.holdings import Held
 from fairseat.market.model import Bundle, Pin, Student
+from fairseat.market.quota_reach import QuotaReach
 from fairseat.market.quotas import Asked
 
 
@@ -172,6 +173,11 @@ class Round:
         names = (name for pool in pins for name in catalogue.listings_of(pool))
         return frozenset(name for name in names if 0 < catalogue[name].capacity <= pins[catalogue.pool(name)])
 
+    @cached_property
+    def quota_reach(self) -> QuotaReach:
+        staying = [s for s in self.opened.roster or () if s.id not in self.removed]
+        return QuotaReach(self.catalogue, self.opened.terms.quotas, staying)
+
     @property
     def listed(self) -> Sequence[Student]:
         """Those who are in the round though they send nothing: the roster, or with none, the holders."""
@@ -241,7 +247,7 @@ class Round:
             self.closes_at = closes_at
         sections = {section.id: section for section in (*self.opened.sections, *event.sections)}
         self.opened = self.opened.model_copy(update={"sections": tuple(sections.values())})
-        for derived in ("catalogue", "fully_pinned"):
+        for derived in ("catalogue", "fully_pinned", "quota_reach"):
             vars(self).pop(derived, None)
         self.removed = self.removed.union(event.removed)
         self.submitted.difference_update(event.removed)

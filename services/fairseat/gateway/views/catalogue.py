@@ -11,6 +11,7 @@ from fairseat.gateway.service import Gateway
 from fairseat.market.catalogue import IndexedCatalogue
 from fairseat.market.eligibility import may_take
 from fairseat.market.model import Day, Half, Meeting, Model, Section, Student
+from fairseat.market.quota_reach import QuotaReach
 
 _NOT_LETTERS = re.compile(r"[\W_]+")
 
@@ -58,10 +59,11 @@ class OnOffer(NamedTuple):
     catalogue: IndexedCatalogue
     cancelled: frozenset[str]
     fully_pinned: frozenset[str]
+    quotas: QuotaReach
 
     @classmethod
     def of(cls, round_: Round) -> "OnOffer":
-        return cls(round_.catalogue, round_.cancelled, round_.fully_pinned)
+        return cls(round_.catalogue, round_.cancelled, round_.fully_pinned, round_.quota_reach)
 
     def why_not(self, student: Student | None, name: str) -> str | None:
         if name in self.cancelled:
@@ -70,10 +72,12 @@ class OnOffer(NamedTuple):
             return "No seats"
         if student and not may_take(self.catalogue, student, name):
             return "Not open to you"
-        if name in self.fully_pinned and set(self.catalogue.listings_of(name)).isdisjoint(
-            student.pinned if student else ()
-        ):
+        if student and not set(self.catalogue.listings_of(name)).isdisjoint(student.pinned):
+            return None
+        if name in self.fully_pinned:
             return "The registrar has given all its seats"
+        if student and self.quotas.closes(student.attributes, name):
+            return "A quota leaves no seat for you"
         return None
 
 

@@ -99,7 +99,9 @@ async def own_result(gateway: Gateway, round_: Round, student: str) -> OwnResult
             cause = causes.get(section) or _cause(round_, entry, out, drawn, section, chance(section))
             message = record.words.of(cause)
             if section not in causes and cause.code in ("no-chance", "quota"):
-                message = _passed_over(catalogue, entry, got, section) or message
+                message = (
+                    _closed(round_, entry, section) or _passed_over(catalogue, entry, got, section) or message
+                )
             missed.append(
                 Miss(
                     section=offer(catalogue[section]),
@@ -154,13 +156,16 @@ def _cause(round_: Round, entry: Student, out: set[str], drawn: Bundle, section:
     elif chance:
         code = "lost-draw"
     else:
-        names = set(round_.catalogue.listings_of(section))
-        code = (
-            "quota"
-            if any(names.intersection(q.sections) for q in round_.opened.terms.quotas)
-            else "no-chance"
-        )
+        code = "quota" if round_.quota_reach.limits(entry.attributes, section) else "no-chance"
     return Cause(section, code, chance)
+
+
+def _closed(round_: Round, entry: Student, section: str) -> str | None:
+    if section in round_.fully_pinned:
+        return f"The registrar gave all the seats in {quoted(section)} outright."
+    if round_.quota_reach.closes(entry.attributes, section):
+        return f"A quota leaves no seat in {quoted(section)} for you."
+    return None
 
 
 def _passed_over(catalogue: IndexedCatalogue, entry: Student, got: Bundle, section: str) -> str | None:

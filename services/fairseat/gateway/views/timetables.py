@@ -34,7 +34,8 @@ class Timetables:
         self._market = with_holdings(sections, [screened(catalogue, student)], {student.id: held})
         self._values = self._market.valuations
         self._is_open = self._values.capacity > 0
-        self._is_open[list(self._values.numbers(names & on_offer.fully_pinned))] = False
+        closed = {name for name in names if on_offer.quotas.closes(student.attributes, name)}
+        self._is_open[list(self._values.numbers(closed | (names & on_offer.fully_pinned)))] = False
 
     def best_without(self, lost: Iterable[int] = ()) -> Valued:
         is_open = self._is_open.copy()
