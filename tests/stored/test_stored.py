@@ -49,3 +49,18 @@ def test_a_log_of_version_1_opens_whole_and_its_rounds_carry_on(tmp_path):
             topic: len(server.events(topic)) for topic in (Topic.VERDICTS, Topic.DRAWS, Topic.DEAD_LETTERS)
         }
         assert list(counts.values()) == [14, 3, 1]
+
+
+def test_a_log_with_every_rule_and_mechanism_opens_whole_and_its_rounds_verify(tmp_path):
+    drawn = ["amended", "floor", "follow-up", "rules-opt", "rules-nps", "quotas", "operation-x", "listed"]
+    drawn += ["arsd", "pseudo-market", "bceei"]
+    shutil.copy(STORED / "2/log.sqlite", tmp_path)
+    with Server(tmp_path) as server:
+        assert [server.client.status(name).state for name in drawn] == ["drawn"] * len(drawn)
+        assert server.client.status("open").submitted == 7
+        assert server.round("close", "open").status == 0
+        for name in (*drawn, "open"):
+            assert server.round("results", name, "--out", tmp_path / name, "--wait").status == 0
+            assert verify((tmp_path / name / "audit.json").read_text()).skipped == ()
+            assert fairseat("verify", tmp_path / name / "public.json").status == 0
+        assert [len(server.events(topic)) for topic in (Topic.DRAWS, Topic.DEAD_LETTERS)] == [12, 0]
