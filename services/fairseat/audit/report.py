@@ -191,7 +191,8 @@ class SectionUse(Model):
 
     @property
     def too_small(self) -> bool:
-        return self.seated < (self.min_size or 0)
+        """A section with no seats is not offered, so there is nothing left to decide about it."""
+        return self.capacity > 0 and self.seated < (self.min_size or 0)
 
 
 class RulesApplied(Model):

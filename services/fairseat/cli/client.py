@@ -140,6 +140,8 @@ def no_result(status: RoundStatus) -> RoundError:
         again = f"To try again: fairseat round retry {name}"
         if status.terms.floor and status.odds_digest is None:
             again += ", with --lower-floor F if the floor cannot be met"
+        if any(quota.min for quota in status.terms.quotas):
+            again += ". If the quotas cannot hold, that will not help: open a new round with others."
         return RoundError(f"Round {name} has no result. {status.failure} {again}")
     waiting = f", and waits for {status.waiting_for}. Add --wait to wait too" if status.waiting_for else ""
     return RoundError(f"Round {name} has no result: it is {status.state}{waiting}.")

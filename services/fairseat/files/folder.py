@@ -17,6 +17,7 @@ from fairseat.market.errors import InputError, quoted
 from fairseat.market.model import LANGUAGES
 
 _ENDINGS = (".tsv", ".xlsx")
+_SPREADSHEETS = (".csv", *_ENDINGS, ".xls", ".ods", ".numbers")
 _TABLE_FILE = re.compile(r"(.+?)(\(\d+\)|-?copy)?(\.(csv|tsv|txt|xlsx|xls|ods|numbers))+")
 
 Loader = Callable[[], tuple[str, bytes]]
@@ -99,7 +100,19 @@ class Folder:
         for kind in KINDS:
             if kind in settings.model_fields_set and kind not in files:
                 raise InputError(f"{SETTINGS_FILE}: it has options for {kind}, but there is no such table.")
+        if strays := [name for name in self._strays() if name not in claimed]:
+            tables.problems.note(f"not read as a table of the market: {listed(strays)}.")
         return tables
+
+    def _strays(self) -> list[str]:
+        """Tables that are named for no kind, though a registrar may think that they set a rule."""
+        named = {name for kind in KINDS for name in self.files(kind)}
+        named.update(self._called(kind + ending for kind in KINDS for ending in _ENDINGS))
+        return [
+            name
+            for name, plain in self._names.items()
+            if plain.endswith(_SPREADSHEETS) and name not in named and not plain.startswith((".", "~$"))
+        ]
 
     def _called(self, wanted: Iterable[str]) -> list[str]:
         return [name for one in wanted for name, plain in self._names.items() if plain == one]

@@ -12,7 +12,7 @@ from fairseat.files.catalogue import assembled
 from fairseat.files.cells import Range, bundle_cell, ids, numbers, texts, words
 from fairseat.files.folder import Tables
 from fairseat.files.meetings import parse_meetings
-from fairseat.files.problems import Problems
+from fairseat.files.problems import Problems, listed
 from fairseat.files.settings import PREFERENCE_KINDS, SETTINGS_FILE
 from fairseat.files.spelling import Known, respelled
 from fairseat.files.table import Columns, Table, named_table, read_named
@@ -53,6 +53,10 @@ _HALVES = {
     None: "full both whole fullterm",
 }
 """Not 1 and 2: in many catalogues, part 1 of a term is all of it."""
+_NOTHING = frozenset({"-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "n.a.", "none", "null"})
+_PLACEHOLDERS = {"course": _NOTHING} | dict.fromkeys(
+    ("cross_list", "linked_to", "linked_as"), _NOTHING | {"na", "no", "n", "false"}
+)
 _SEATS = Range(0, limits.SEATS, whole=True)
 _CREDITS = Range(0, limits.CREDITS)
 _COURSE_COUNT = Range(0, limits.COURSES_PER_STUDENT, whole=True)
@@ -128,6 +132,7 @@ def _sections(table: Table | None, problems: Problems) -> Listing[Section]:
     if table is None:
         return Listing()
     names = ids(table, "section", problems)
+    table = _without_placeholders(table, problems)
     fields: dict[str, Sequence[object]] = {
         "capacity": (capacities := numbers(table, "capacity", _SEATS, problems)),
         "course": ids(table, "course", problems, required=False),
@@ -152,6 +157,23 @@ def _sections(table: Table | None, problems: Problems) -> Listing[Section]:
         given = {key: column[at] for key, column in fields.items() if column[at] is not None}
         sections[name] = Section.model_validate({"id": name, "capacity": 0} | given)
     return Listing(sections, table.complete and bool(names) and None not in names, table)
+
+
+def _without_placeholders(table: Table, problems: Problems) -> Table:
+    """Taken as a name, "N/A" would make one course, or one class, of all the sections that have none."""
+    named = set(table["section"])
+    for column, nothing in _PLACEHOLDERS.items():
+        if found := sorted(cell for cell in set(table[column]) - named if cell.casefold() in nothing):
+            problems.note(f"{table.name}: in the column {quoted(column)}, read as empty: {listed(found)}.")
+            table = table.with_cells(column, dict.fromkeys(found, ""))
+    flags = {cell for cell in table["cross_list"] if cell.casefold() in ("yes", "y", "true")}
+    cause = "does not say with which sections. Give the sections of each class a name of their own."
+    problems.add_kind(
+        table.name,
+        table.rows_with("cross_list", flags),
+        lambda cell: f"the cross_list {quoted(cell)} {cause}",
+    )
+    return table.with_cells("cross_list", dict.fromkeys(flags, ""))
 
 
 def meetings_in(table: Table, problems: Problems, *, required: bool = False) -> list[tuple[Meeting, ...]]:

@@ -1,5 +1,6 @@
 """The tables in which a registrar says who may or must get what. docs/rules.md describes them."""
 
+import re
 from collections import defaultdict
 from collections.abc import Collection
 
@@ -20,6 +21,12 @@ from fairseat.market.structure import catalogue_faults, overpinned, pin_fault
 from fairseat.market.texts import folded
 
 _YES_OR_NO = {True: "yes y true 1", False: "no n false 0"}
+_REFUSAL = re.compile(
+    r"no|deny|denied|bar(red)?|ban(ned)?|block(ed)?|excluded?|refused|rejected|revoked|ineligible"
+    r"|not (allowed|eligible|permitted|approved)"
+)
+_LIKE_PRIORITY = frozenset({"tier", "seniority", "prio"})
+"""Never taken for it, since a greater number there may well be meant to go first."""
 
 
 def read_registrar_rules(tables: Tables, sections: Listing[Section], roster: Listing[Student]) -> None:
@@ -32,6 +39,12 @@ def read_registrar_rules(tables: Tables, sections: Listing[Section], roster: Lis
             tables.problems.note(
                 f"{roster.table.name}: the column {quoted(kind)} is only an attribute. Use {kind}.csv."
             )
+        for name in sorted(roster.table.columns.keys() & _LIKE_PRIORITY):
+            if "priority" not in roster.table.columns:
+                tables.problems.note(
+                    f"{roster.table.name}: the column {quoted(name)} is only an attribute. "
+                    'To serve students in tiers, give a column "priority", with 1 for the first.'
+                )
     if tables.files.keys().isdisjoint(REGISTRAR_KINDS):
         return
     known, students = sections.known(), roster.known()
@@ -106,7 +119,8 @@ def _check_other_columns(table: Table, problems: Problems) -> None:
     others = sorted(table.columns.keys() - RULE_COLUMNS["eligibility"].known)
     answers = " ".join(_YES_OR_NO.values()).split()
     for name in others if "allowed" not in table.columns else ():
-        if any(table[name]) and all(cell.casefold() in answers for cell in table[name] if cell):
+        cells = {cell.casefold() for cell in table[name] if cell}
+        if (cells and cells.issubset(answers)) or any(map(_REFUSAL.fullmatch, cells)):
             problems.add(
                 f"{table.name}: the column {quoted(name)} says yes or no, but is not read. "
                 'Give it as "allowed", with no for those who may not take the section.'
@@ -156,6 +170,8 @@ def _taken(rules: RuleTable, sections: Listing[Section], roster: Listing[Student
             continue
         if course not in offered and (twin := meant.get(_loosely(course))):
             rules.refuse(at, f"there is no course {quoted(course)}. Did you mean {quoted(twin)}?")
+        elif course not in offered and any(_loosely(part) in meant for part in re.split("[;,+|/]", course)):
+            rules.refuse(at, f"the course {quoted(course)} looks like several. Give each its own row.")
         taken[student][course] = at
     for name, courses in taken.items():
         roster.items[name] = rules.changed(max(courses.values()), roster.items[name], taken=list(courses))
