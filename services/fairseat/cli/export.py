@@ -1,6 +1,6 @@
 """The `export` command."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,7 +8,8 @@ import typer
 
 from fairseat.cli.console import count, rows, say, warn, working
 from fairseat.cli.options import option
-from fairseat.market.errors import InputError, quoted
+from fairseat.cli.term import FirstDay, Holidays, LastDay, SecondHalf, term_dates
+from fairseat.market.errors import quoted
 
 if TYPE_CHECKING:
     from fairseat.files.exports.result import Result
@@ -23,32 +24,25 @@ def export(
         Path, typer.Argument(metavar="RESULT_FOLDER", help="What `allocate` or `round results` wrote.")
     ],
     out: Annotated[Path, option("out", "The folder for the exports.", metavar="DIR")],
-    first_day: Annotated[
-        str | None, option("first-day", "For calendars: the term's first day.", metavar="YYYY-MM-DD")
-    ] = None,
-    last_day: Annotated[
-        str | None, option("last-day", "For calendars: the term's last day.", metavar="YYYY-MM-DD")
-    ] = None,
+    first_day: FirstDay = None,
+    last_day: LastDay = None,
     time_zone: Annotated[
         str | None, option("time-zone", "For calendars: like America/New_York.", metavar="ZONE")
     ] = None,
-    holidays: Annotated[
-        list[str] | None,
-        option("holidays", "Days with no classes, like 2027-02-15,2027-03-15..2027-03-19.", metavar="DAYS"),
-    ] = None,
-    second_half: Annotated[
-        str | None, option("second-half", "For half-term sections: its first day.", metavar="YYYY-MM-DD")
-    ] = None,
+    holidays: Holidays = None,
+    second_half: SecondHalf = None,
     preferences: Annotated[
         bool, option("preferences", "Also write each student's preferences, which are personal data.")
     ] = False,
 ) -> None:
     """Write a result's class lists, timetables and calendars."""
     from fairseat.files.exports.preferences import read_back_fault
+    from fairseat.files.exports.term import Term
     from fairseat.files.results import read_result
     from fairseat.files.writing import check_writable, write_set
 
-    term = _term(first_day, last_day, time_zone, holidays or [], second_half)
+    dates = term_dates(first_day, last_day, time_zone, holidays, second_half)
+    term = None if dates is None else Term.of(dates, time_zone, ())
     check_writable(out, folder=True)
     with working("Checking the result") as show:
         result = read_result(folder)
@@ -58,21 +52,6 @@ def export(
     say(_summary(result, term, preferences, out))
     if fault:
         warn(f"The preferences are written in full, but do not read back as they are: {fault}")
-
-
-def _term(
-    first: str | None, last: str | None, zone: str | None, holidays: Sequence[str], half: str | None
-) -> "Term | None":
-    from fairseat.files.exports.term import Term, parse_day, parse_holidays
-
-    if first is None and last is None and half is None and not holidays:
-        return None
-    if first is None or last is None or zone is None:
-        given = {"--first-day": first, "--last-day": last, "--time-zone": zone}
-        raise InputError(f"Calendars also need {' and '.join(n for n in given if given[n] is None)}.")
-    days_off = parse_holidays("--holidays", ",".join(holidays))
-    middle = None if half is None else parse_day("--second-half", half)
-    return Term(parse_day("--first-day", first), parse_day("--last-day", last), zone, days_off, middle)
 
 
 def _files(result: "Result", term: "Term | None", preferences: bool) -> Iterator[tuple[str, bytes]]:

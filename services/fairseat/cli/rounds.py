@@ -19,6 +19,7 @@ from fairseat.cli.listed import write_list
 from fairseat.cli.options import URL, Data, RoundName, Token, Url, option
 from fairseat.cli.round_status import closing_time, described
 from fairseat.cli.summary import summary
+from fairseat.cli.term import FirstDay, Holidays, LastDay, SecondHalf, term_dates
 from fairseat.events import commands
 from fairseat.events.history import State
 from fairseat.events.submissions import Sender, Submission, Verdict, Withdrawal
@@ -53,8 +54,12 @@ def open_round(
     ] = None,
     time_zone: Annotated[
         str | None,
-        option("time-zone", "For deadlines with no offset: like America/New_York.", metavar="ZONE"),
+        option("time-zone", "For deadlines and calendars: like America/New_York.", metavar="ZONE"),
     ] = None,
+    first_day: FirstDay = None,
+    last_day: LastDay = None,
+    holidays: Holidays = None,
+    second_half: SecondHalf = None,
     mechanism: options.MechanismChoice = Mechanism.AUTO,
     capacity: options.CapacityChoice = Capacity.STRICT,
     floor: options.FloorChoice = 0.0,
@@ -91,6 +96,7 @@ def open_round(
         held={} if after is None else dict(read_held(after)),
         closes_at=closes_at,
         time_zone=time_zone,
+        term=term_dates(first_day, last_day, time_zone, holidays, second_half),
         mechanism=mechanism,
         capacity=capacity,
         floor=floor,
