@@ -10,6 +10,7 @@ from fairseat import Preferences, Student
 from fairseat.cli.client import new_id
 from fairseat.events.commands import CloseRound
 from fairseat.events.history import State
+from fairseat.events.submissions import Submission
 from tests.browser.checks import PHONE
 from tests.browser.people import counted, downloaded, heading, inspect, opened, sign_in
 from tests.pages.support import section
@@ -58,6 +59,31 @@ def test_a_list_outlives_a_reload_a_lost_answer_and_a_rejection(server, page, co
     close(server, name)
     click(page, "Submit")
     expect(page.get_by_role("alert")).to_contain_text("nothing has changed")
+
+
+def test_changes_can_be_brought_back_after_another_device_submitted(server, page):
+    name = opened(server, SECTIONS)
+    sign_in(page, server, "student", "ann", name)
+    page.on("dialog", lambda dialog: dialog.accept())
+    click(page, "Add b")
+    list(server.client.submit([Submission(id=new_id(), round=name, student="ann", preferences=ONLY_A)]))
+    page.reload()
+    expect(page.locator("#rows .name")).to_have_text(["a"])
+    click(page, "Bring them back")
+    expect(page.locator("#rows .name")).to_have_text(["b"])
+    expect(page.locator("#saved")).to_have_text("Changes not submitted")
+
+
+def test_round_open_takes_the_term_so_that_a_calendar_needs_no_typing(server, page, tmp_path):
+    (tmp_path / "courses.csv").write_text("section,capacity,days,time\na,1,Mon,09:00-10:00\n")
+    term = "--first-day", "2027-01-26", "--last-day", "2027-05-01", "--holidays", "2027-02-01"
+    assert "also need --time-zone" in server.round("open", "dated", tmp_path, *term).err
+    assert server.round("open", "dated", tmp_path, *term, "--time-zone", "Europe/Paris").status == 0
+    list(server.client.submit([Submission(id=new_id(), round="dated", student="ann", preferences=ONLY_A)]))
+    close(server, "dated")
+    heading(sign_in(page, server, "student", "ann", "dated"), "You got 1 section")
+    (event,) = Calendar.from_ical(downloaded(page, "link", "Add to your calendar").read_bytes()).events
+    assert event.start.isoformat() == "2027-02-08T09:00:00+01:00"
 
 
 def test_a_revision_keeps_what_a_portal_sent_that_the_page_cannot_edit(server, page):

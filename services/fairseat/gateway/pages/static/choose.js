@@ -2,8 +2,8 @@
 
 import { part, showTrouble, turns } from "./site.js";
 
-const [editor, search, offers, more, found, form, rows, advice, trouble, warned, undo] = [
-  "editor", "search", "offers", "more", "found", "list", "rows", "advice", "trouble", "warned", "undo",
+const [editor, search, offers, more, found, form, rows, advice, trouble, warned, undo, older] = [
+  "editor", "search", "offers", "more", "found", "list", "rows", "advice", "trouble", "warned", "undo", "older",
 ].map((id) => document.getElementById(id));
 const set = (id, text) => (document.getElementById(id).textContent = text);
 const counted = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
@@ -18,10 +18,12 @@ function fields() {
 }
 
 /** The same for two lists that say the same. */
-function meaning() {
-  const numbers = [...rows.children].map((row) => [row.dataset.section, field(row, isRanking() ? "rank" : "rating").value]);
-  const rest = [...fields()].filter(([name]) => !["section", "rank", "rating", "language"].includes(name));
-  return JSON.stringify([numbers.length && isRanking(), numbers.sort(), rest]);
+function meaning(data = fields()) {
+  const isRanked = data.get("language") === "choices";
+  const given = data.getAll(isRanked ? "rank" : "rating");
+  const numbers = data.getAll("section").map((section, at) => [section, given[at]]);
+  const rest = [...data].filter(([name]) => !["section", "rank", "rating", "language"].includes(name));
+  return JSON.stringify([numbers.length && isRanked, numbers.sort(), rest]);
 }
 
 let submitted = meaning();
@@ -39,8 +41,24 @@ function keep(draft) {
 
 async function restore() {
   const [revision, text] = JSON.parse(sessionStorage.getItem(editor.dataset.key) ?? "[]");
-  if (revision !== editor.dataset.revision) return;
+  if (text === undefined) return;
   const draft = new URLSearchParams(text);
+  if (revision === editor.dataset.revision) return putBack(draft);
+  // A list was accepted since, perhaps from another device. It is the student who knows which they mean.
+  older.hidden = meaning(draft) === submitted;
+  older.querySelector("button").addEventListener("click", async () => {
+    try {
+      await putBack(draft);
+    } catch (error) {
+      return showTrouble(trouble, error);
+    }
+    older.hidden = true;
+    form.focus();
+    edited("Your changes are back.");
+  });
+}
+
+async function putBack(draft) {
   rows.replaceChildren(await part(`${editor.dataset.round}/rows`, draft));
   for (const input of form.querySelectorAll("[type=checkbox], [type=radio]")) {
     input.checked = draft.getAll(input.name).includes(input.value);
