@@ -67,6 +67,7 @@ RULES: Mapping[str, Callable[[Schema], None]] = {
     "_as_a_week": _in_words("Order and repeats do not matter."),
     "_one_for_each_attribute": _in_words("No attribute may be listed twice."),
     "_one_for_each_section": _in_words("No section may be listed twice."),
+    "_one_for_each_quota": _in_words("No quota may be listed twice."),
     "_groups_in_order": _in_words("Order and repeats do not matter."),
     "_two_sections_each": _in_words("No pair may be listed twice, in either order."),
     "_credits_leave_room": _in_words("`min_credits` must not be more than `max_credits`."),

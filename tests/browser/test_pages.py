@@ -6,7 +6,7 @@ import pytest
 from icalendar import Calendar
 from playwright.sync_api import expect
 
-from fairseat import Preferences, Student
+from fairseat import Preferences, Quota, Student
 from fairseat.cli.client import new_id
 from fairseat.events.commands import CloseRound
 from fairseat.events.history import State
@@ -148,6 +148,25 @@ def test_a_failed_round_says_why_and_can_be_retried(server, page):
     page.get_by_label("Lower floor").fill("max")
     click(page, "Retry")
     heading(page, "The seats are drawn")
+
+
+def test_minima_that_cannot_be_met_are_lowered_on_the_page_or_by_command(server, page):
+    quotas = [Quota(sections=["b"], min=1), Quota(sections=["c"], min=1)]
+    name = opened(server, SECTIONS, {"ann": ONLY_A, "bob": ONLY_A}, quotas=quotas)
+    sign_in(page, server, "registrar", "Rae").goto(f"{server.url}/registrar/rounds/{name}")
+    close(server, name)
+    heading(page, "The round has no result yet")
+    inspect(page)
+    (number,) = server.client.status(name).unmet_minima
+    page.get_by_label(f"Lower minimum for {quotas[number - 1].name}").fill("0")
+    click(page, "Retry")
+    other = 3 - number
+    expect(page.get_by_label(f"Lower minimum for {quotas[other - 1].name}")).to_be_visible()
+    assert server.round("retry", name, "--lower-minimum", f"{other}=0")[0] == 0
+    heading(page, "The seats are drawn")
+    page.goto(f"{server.url}/rounds/{name}/public")
+    expect(page.get_by_text("its minimum was lowered from 1 to 0")).to_have_count(2)
+    inspect(page)
 
 
 def test_each_amendment_does_what_its_form_says(server, new_page, console):

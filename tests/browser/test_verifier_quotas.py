@@ -7,12 +7,14 @@ from contextlib import suppress
 import pytest
 
 from fairseat import Market, Section
+from fairseat.audit.record import public_text
 from fairseat.market.errors import RoundError
 from tests.browser.test_verifier_faults import failed_in_python
 from tests.browser.test_verifier_rounds import assert_agrees
 from tests.browser.verifier import VECTORS, public_record, resealed, stamped
 from tests.markets import SLOTS
 from tests.quotas.support import market_with, quota, quota_market
+from tests.quotas.test_retries import CAP, OVERREACH, outcome_under
 
 CASES = json.loads((VECTORS / "quotas.json").read_text("utf-8"))["cases"]
 
@@ -90,3 +92,29 @@ def test_seats_that_break_a_hard_quota_fail(verifier):
     record = small_record()
     forged = stamped(record | {"moved": {s: "a" for s, bundle in record["drawn"].items() if not bundle}})
     assert verifier.verdict(forged) == ("wrong", failed_in_python(forged)) == ("wrong", "seats")
+
+
+def retried_record(quotas):
+    return json.loads(public_text(outcome_under(quotas).audit))
+
+
+@pytest.mark.parametrize("least", [0, 1])
+def test_a_lowered_minimum_passes_and_is_pointed_out(verifier, least):
+    record = retried_record([CAP, quota("b", "x", min=least)])
+    assert_agrees(verifier, record)
+    assert any("lowered a minimum" in check["text"] for check in verifier.verify(record)["passed"])
+
+
+@pytest.mark.parametrize("quotas", OVERREACH.values(), ids=OVERREACH)
+def test_a_retry_that_changes_more_than_a_minimum_fails(verifier, quotas):
+    assert verifier.verdict(retried_record(quotas)) == ("wrong", "odds")
+
+
+def test_a_retry_that_lowers_nothing_fails(verifier):
+    record = small_record()
+    record["odds"]["retried_quotas"] = record["terms"]["quotas"]
+    assert (
+        verifier.verdict(resealed(record))
+        == ("wrong", failed_in_python(resealed(record)))
+        == ("wrong", "odds")
+    )

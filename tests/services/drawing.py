@@ -27,7 +27,7 @@ class Drawn(NamedTuple):
 def drawn(round_):
     """Its record has been verified."""
     given, secret = round_.input(), Secret(source="commit", secret=round_.later.secrets.seed_secret)
-    solution = solve_round(given, 600, round_.retried_floor)
+    solution = solve_round(given, 600, round_.retried_floor, round_.retried_minima)
     seats, *results, _ = drawn_events(given, solution, secret, round_.rejected)
     by_student = {result.student: decode(Topic.RESULTS, encode(result)) for result in results}
     return Drawn(seats.outcome, verify(seats.outcome.audit).record, by_student)

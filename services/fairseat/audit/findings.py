@@ -32,3 +32,5 @@ class Verification:
     record: Record
     floor_proves: str | None = None
     """What is and is not shown about the floor, if the round has one."""
+    lowered_minima: str | None = None
+    """Which promised quotas the registrar lowered after the close, if any."""

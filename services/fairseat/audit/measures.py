@@ -105,7 +105,7 @@ def report_on(
         below_min_size=tuple(row.section for row in sections if row.too_small),
         tiers=how_tiers_did(market, odds, after.share, solution.proof),
         listed=how_it_was_picked(market, record),
-        quotas=how_quotas_did(market, odds, allocation),
+        quotas=how_quotas_did(market, odds, allocation, record.terms.quotas),
         timings={"solve": solution.seconds, "draw": draw_seconds},
         sections=sections,
     )

@@ -1,8 +1,9 @@
 """Quotas in a round's record, its verification and its report."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
+from fairseat.audit.minima import lowered
 from fairseat.audit.record import Counted, Proof, Record
 from fairseat.audit.report import QuotaKept, QuotaReport
 from fairseat.audit.solving import certificate_of
@@ -13,6 +14,7 @@ from fairseat.market.errors import RoundError, quoted
 from fairseat.market.market import Market
 from fairseat.market.model import Bundle
 from fairseat.market.quota_counts import Counts
+from fairseat.market.quotas import Quota
 from fairseat.market.seating import Seating
 from fairseat.mechanisms.envy import measure
 from fairseat.mechanisms.odds import Odds
@@ -44,7 +46,7 @@ class PublicQuotas:
     """A record's quotas, counted as its odds say. The odds must be feasible. Raises RoundError."""
 
     def __init__(self, record: Record, odds: Odds) -> None:
-        quotas, counted, terms = record.terms.quotas, record.odds.quotas, record.terms
+        quotas, counted, terms = record.quotas, record.odds.quotas, record.terms
         self._seating, self._odds = Seating(record.sections, odds.pinned), odds
         if counted is None or not quotas or len(counted.cohort) != len(quotas):
             raise RoundError("the odds are for other quotas than the terms have")
@@ -92,7 +94,9 @@ def quotas_finding(market: Market, record: Record, odds: Odds, proof: Proof | No
     return f"the odds keep every quota ({len(market.quotas):,} in all), and each counts the right students"
 
 
-def how_quotas_did(market: Market, odds: Odds, allocation: Allocation) -> QuotaReport | None:
+def how_quotas_did(
+    market: Market, odds: Odds, allocation: Allocation, promised: Sequence[Quota]
+) -> QuotaReport | None:
     if (counts := market.counts) is None:
         return None
     rounding = rounding_of(market, counts, odds)
@@ -107,6 +111,7 @@ def how_quotas_did(market: Market, odds: Odds, allocation: Allocation) -> QuotaR
         regrouped=is_regrouped,
         crossing=rounding.crossing,
         rows=tuple(_rows(counts, rounding, odds, allocation)),
+        lowered=lowered(promised, market.quotas),
     )
 
 

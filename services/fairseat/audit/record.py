@@ -13,6 +13,7 @@ from fairseat.audit.seeds import Entropy
 from fairseat.audit.terms import Floor, Share, Terms
 from fairseat.audit.tickets import TicketList
 from fairseat.market.model import Model, Section, Student, bundle_text, parse_bundle
+from fairseat.market.quotas import Quotas
 from fairseat.mechanisms.accuracy import Competitive, Equilibrium, Sampling
 from fairseat.mechanisms.odds import Lottery, MechanismName, Odds
 
@@ -51,10 +52,16 @@ class PublishedOdds(Model):
     quotas: Counted | None = None
     within_groups: bool = False
     """Whether they are envy-free only among the students whom every quota counts alike."""
+    retried_quotas: Quotas = ()
+    """In place of all the quotas in the terms, if the registrar lowered a minimum after a failed solve."""
 
     @classmethod
     def of(
-        cls, odds: Odds, retried_floor: Floor | None = None, quotas: Counted | None = None
+        cls,
+        odds: Odds,
+        retried_floor: Floor | None = None,
+        quotas: Counted | None = None,
+        retried_quotas: Quotas = (),
     ) -> "PublishedOdds":
         spelled = {
             s: {bundle_text(b): p for b, p in lottery.items()} for s, lottery in odds.lotteries.items()
@@ -69,6 +76,7 @@ class PublishedOdds(Model):
             sampling=odds.sampling,
             equilibrium=odds.equilibrium,
             quotas=quotas,
+            retried_quotas=retried_quotas,
             within_groups=odds.within_groups,
         )
 
@@ -160,6 +168,11 @@ class Record(Model):
         if self.private is not None and acts_digest(self.private.acts) != self.acts_digest:
             raise ValueError("what the registrars did does not match its digest")
         return self
+
+    @property
+    def quotas(self) -> Quotas:
+        """Those that the odds and the draw keep."""
+        return self.odds.retried_quotas or self.terms.quotas
 
     @property
     def allocation(self) -> dict[str, str]:

@@ -137,6 +137,8 @@ class QuotaReport(Model):
     crossing: tuple[str, ...] = ()
     """Hard rules that form no bihierarchy, if that is why the draw was the walk."""
     rows: tuple[QuotaKept, ...]
+    lowered: tuple[Quota, ...] = ()
+    """As promised, those whose minimum the registrar lowered after the close. `rows` has them as lowered."""
 
     @property
     def missed(self) -> list[QuotaKept]:

@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from fairseat.audit import promises
 from fairseat.audit.acts import acts_digest
@@ -27,12 +27,13 @@ from fairseat.market.errors import InputError, RoundError
 from fairseat.market.holdings import NO_FLOOR, Held, with_holdings
 from fairseat.market.market import Market
 from fairseat.market.model import Capacity, bundle_text
+from fairseat.market.quotas import Quota
 from fairseat.mechanisms.envy import measure
 from fairseat.mechanisms.opt import FloorError, Progress
 
 
-def market_of(sealed: Sealed) -> Market:
-    return with_holdings(sealed.sections, sealed.entries, sealed.held, sealed.terms.quotas)
+def market_of(sealed: Sealed, retried_quotas: Sequence[Quota] = ()) -> Market:
+    return with_holdings(sealed.sections, sealed.entries, sealed.held, retried_quotas or sealed.terms.quotas)
 
 
 def find_odds(
@@ -43,7 +44,10 @@ def find_odds(
     retried_floor: Floor | None = None,
     held: Held | None = None,
 ) -> Solution:
-    """`retried_floor` stands in for the floor of the terms, and the odds say so. No error names a student."""
+    """`retried_floor` and the market's quotas stand in for those of the terms, and the odds say so.
+
+    No error names a student.
+    """
     try:
         return _solution(market, terms, time_limit, progress, retried_floor, held or {})
     except FloorError as error:
@@ -68,11 +72,15 @@ def _solution(
     started = time.perf_counter()
     follow_up = FollowUp(market, held) if held else None
     contest = follow_up.contest if follow_up else market
-    odds, standing = solve_and_measure(contest, terms.mechanism, terms.capacity, time_limit, progress, floor)
+    retried_quotas = () if market.quotas == terms.quotas else market.quotas
+    # The promised minima chose OPT, and lowering them all does not undo that.
+    mechanism = Mechanism.OPT if retried_quotas else terms.mechanism
+    odds, standing = solve_and_measure(contest, mechanism, terms.capacity, time_limit, progress, floor)
     if follow_up:
         odds = follow_up.whole(odds)
         standing = standing._replace(share=measure(market, odds.lotteries).share)
-    published = PublishedOdds.of(odds, None if floor == terms.floor else floor, counted_in(market, odds))
+    retried_floor = None if floor == terms.floor else floor
+    published = PublishedOdds.of(odds, retried_floor, counted_in(market, odds), retried_quotas)
     if terms.listed:
         published = with_list(published, market.sections, held, terms.capacity, time_limit)
     seconds = time.perf_counter() - started

@@ -16,6 +16,7 @@ from fairseat.audit.held import worse_off
 from fairseat.audit.listed import list_finding, picked
 from fairseat.audit.mechanism_checks import check_statements, competitive_finding, mechanism_finding
 from fairseat.audit.mechanism_checks import require as _require
+from fairseat.audit.minima import minima_fault, what_was_lowered
 from fairseat.audit.quotas import APART, PublicQuotas, broken_hard_quota, quotas_finding
 from fairseat.audit.record import VERSION, Private, Record, document_digest
 from fairseat.audit.seeds import Secret, entropy_fault, seed_of, what_it_proves
@@ -99,7 +100,8 @@ def verify(text: bytes | str) -> Verification:
             raise VerificationError(name, str(error), tuple(passed)) from None
     skipped = tuple(name for name, check in checks.items() if check is None)
     seed_proves = what_it_proves(record.terms.seed, record.entropy)
-    return Verification(tuple(passed), skipped, seed_proves, record, what_the_floor_proves(record))
+    lowered = what_was_lowered(record.terms.quotas, record.odds.retried_quotas)
+    return Verification(tuple(passed), skipped, seed_proves, record, what_the_floor_proves(record), lowered)
 
 
 def _parsed(document: dict[str, Any]) -> Record:
@@ -161,6 +163,7 @@ class _PublicChecks:
         _require(record.terms.mechanism in ("auto", record.odds.mechanism), "another mechanism was promised")
         check_statements(self.odds)
         _refuse(floor_fault(record.terms, record.odds))
+        _refuse(minima_fault(record.terms.quotas, record.odds.retried_quotas))
         return f"the odds have digest {record.odds_digest}"
 
     def amendments(self) -> str:
@@ -243,9 +246,7 @@ class _PrivateChecks:
 
     @cached_property
     def market(self) -> Market:
-        return with_holdings(
-            self.record.sections, self.private.entries, self.record.held, self.record.terms.quotas
-        )
+        return with_holdings(self.record.sections, self.private.entries, self.record.held, self.record.quotas)
 
     @cached_property
     def contest(self) -> tuple[Market, Odds]:
@@ -305,7 +306,8 @@ class _PrivateChecks:
 
     def mechanism(self) -> str:
         terms, market = self.record.terms, self.contest[0]
-        _require(chosen(terms.mechanism, market) == self.odds.mechanism, "another mechanism was promised")
+        promised = "opt" if self.record.odds.retried_quotas else chosen(terms.mechanism, market)
+        _require(promised == self.odds.mechanism, "another mechanism was promised")
         _require(
             reserved_seats(market, terms.capacity) == self.odds.reserved, "the wrong seats were held back"
         )

@@ -23,6 +23,7 @@ from fairseat.events.status import RoundStatus
 from fairseat.events.submissions import Sender, Verdict
 from fairseat.market import limits
 from fairseat.market.errors import InputError, RoundError, quoted
+from fairseat.market.quotas import Quota
 
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 _FIRST_CONTACT_SECONDS, _OUTAGE_SECONDS = 3.0, 120.0
@@ -140,11 +141,15 @@ def no_result(status: RoundStatus) -> RoundError:
         again = f"To try again: fairseat round retry {name}"
         if status.terms.floor and status.odds_digest is None:
             again += ", with --lower-floor F if the floor cannot be met"
-        if any(quota.min for quota in status.terms.quotas):
-            again += ". If the quotas cannot hold, that will not help: open a new round with others."
+        if unmet := status.unmet_minima:
+            again += f" --lower-minimum N=SEATS, where N is {numbered(unmet)}"
         return RoundError(f"Round {name} has no result. {status.failure} {again}")
     waiting = f", and waits for {status.waiting_for}. Add --wait to wait too" if status.waiting_for else ""
     return RoundError(f"Round {name} has no result: it is {status.state}{waiting}.")
+
+
+def numbered(quotas: dict[int, Quota]) -> str:
+    return "; ".join(f"{number} for {quota.name}" for number, quota in quotas.items())
 
 
 def _detail(response: httpx.Response) -> str:

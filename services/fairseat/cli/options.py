@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from fairseat.audit.minima import Minimum
 from fairseat.audit.terms import ROUND_ID, Floor, Mechanism
 from fairseat.market import limits
 from fairseat.market.errors import quoted
@@ -41,6 +42,16 @@ def parse_time(text: str) -> datetime:
     except (ValueError, OverflowError):
         raise typer.BadParameter(
             f"{quoted(text)} is not a time like 2027-01-15T17:00-05:00, 90s, 30m or 7d"
+        ) from None
+
+
+def parse_minimum(text: str) -> Minimum:
+    number, _, seats = text.partition("=")
+    try:
+        return Minimum(quota=int(number), min=float(seats))
+    except ValueError:
+        raise typer.BadParameter(
+            f"{quoted(text)} is not a quota's number and its new minimum, like 2=15"
         ) from None
 
 

@@ -2,6 +2,7 @@
 
 from fairseat.audit.floors import floor_text
 from fairseat.audit.terms import CeremonySource, CommitSource
+from fairseat.cli.client import numbered
 from fairseat.cli.console import count, rows
 from fairseat.events.base import millis
 from fairseat.events.deadlines import time_text
@@ -37,6 +38,10 @@ def described(status: RoundStatus) -> str:
         "Terms": f"{count(status.sections, 'section')}, mechanism {terms.mechanism}, {terms.capacity} seats",
         "Quotas": len(terms.quotas)
         and f"{len(terms.quotas):,}, of which {sum(q.is_hard for q in terms.quotas):,} hard",
+        "Minima on retry": "; ".join(
+            f"{lower.min:.10g} in place of {terms.quotas[lower.quota - 1].name}"
+            for lower in status.retried_minima
+        ),
         "Floor": terms.floor and floor_text(terms.floor),
         "Floor on retry": status.retried_floor is not None and floor_text(status.retried_floor),
         "Draw": terms.listed and "one line of a list that is published with the odds",
@@ -51,6 +56,7 @@ def described(status: RoundStatus) -> str:
         "Public record": status.public_digest,
         "Waiting for": status.waiting_for,
         "Failure": status.failure,
+        "Quota numbers": numbered(status.unmet_minima),
     }
     shown = rows(*((label, str(fact)) for label, fact in facts.items() if fact))
     return f"Round {status.round} is {status.state}.\n{shown}"

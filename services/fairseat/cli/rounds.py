@@ -227,12 +227,21 @@ def retry(
             metavar="F|max",
         ),
     ] = None,
+    minima: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--lower-minimum",
+            help="In place of quota N's minimum, if it cannot be met. `round status` gives N. Repeatable.",
+            metavar="N=SEATS",
+        ),
+    ] = None,
     url: Url = URL,
     token: Token = None,
     data: Data = options.DATA,
 ) -> None:
     """Run a failed round again, on the same sealed input."""
-    command = commands.RetryRound(id=new_id(), round=name, time_limit=time_limit, floor=floor)
+    lower = tuple(map(options.parse_minimum, minima or ()))
+    command = commands.RetryRound(id=new_id(), round=name, time_limit=time_limit, floor=floor, minima=lower)
     say(described(Client(url, token, data).command(command)))
 
 

@@ -40,6 +40,8 @@ def summary(report: Report, folder: Path, below_floor: Sequence[str] = ()) -> st
         findings.insert(2, ("Priorities", f"served first {shares}; envy of earlier tiers is not counted"))
     if report.quotas is not None:
         findings.insert(4, ("Quotas", _quotas(report.quotas)))
+        if lowered := report.quotas.lowered:
+            findings.insert(5, ("Lowered", f"after the close: {'; '.join(quota.name for quota in lowered)}"))
     if report.floor is not None:
         findings.insert(2, ("Floor", _floor(report.floor, below_floor)))
     if (held := report.follow_up) is not None:

@@ -46,8 +46,8 @@ def verify(
         say(f"\nNot checked, since that needs {needed}: {', '.join(others)}.")
     if found.skipped:
         say(f"\nNot checked, since they need the preferences in audit.json: {', '.join(found.skipped)}.")
-    if found.floor_proves:
-        say(f"\n{found.floor_proves}")
+    for caveat in filter(None, (found.floor_proves, found.lowered_minima)):
+        say(f"\n{caveat}")
     say(f"\nVerified. The seed source is {found.record.entropy.source}. {found.seed_proves}")
 
 

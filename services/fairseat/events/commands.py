@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
+from fairseat.audit.minima import Minima
 from fairseat.audit.outcome import TIME_LIMIT
 from fairseat.audit.terms import Announcement, BeaconDelay, Floor, Mechanism, SeedSource
 from fairseat.events.base import RoundEvent, TimeLimit, event_id
@@ -133,6 +134,8 @@ class RetryRound(Command):
     time_limit: TimeLimit | None = None
     floor: Floor | None = None
     """After a failed solve: a lower floor than the round promised, or `max`. The record shows the change."""
+    minima: Minima = ()
+    """After a failed solve: lower minima for some quotas. Earlier ones stand. The record shows the change."""
 
 
 class EnterCeremony(Command):

@@ -9,6 +9,7 @@ from functools import cached_property
 from fairseat.audit.acts import Act, Acts
 from fairseat.audit.amendments import Amendment, cancelled_by
 from fairseat.audit.entries import Sealed, seal
+from fairseat.audit.minima import Minima
 from fairseat.audit.outcome import Solution
 from fairseat.audit.receipts import Acceptance
 from fairseat.audit.terms import Floor
@@ -141,6 +142,7 @@ class Round:
     prompted_at: int = 0
     """When the registrar last retried the round, or entered its ceremony's value."""
     retried_floor: Floor | None = None
+    retried_minima: Minima = ()
     is_closed: bool = False
     """By command."""
     amendments: tuple[RoundAmended, ...] = ()
@@ -279,7 +281,7 @@ class Round:
                 self.ceremony_value, self.prompted_at = event.value, appended_at
             case lifecycle.RoundRetried() if event.attempt > self.attempt:
                 self.attempt, self.time_limit, self.prompted_at = event.attempt, event.time_limit, appended_at
-                self.retried_floor = event.floor
+                self.retried_floor, self.retried_minima = event.floor, event.minima
             case lifecycle.RoundCancelled():
                 self.is_cancelled = True
 

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from fairseat.audit.acts import Act
 from fairseat.audit.digests import Digest
+from fairseat.audit.minima import Minima
 from fairseat.audit.outcome import Outcome, Solution
 from fairseat.audit.terms import Announcement, Floor, Terms
 from fairseat.events.base import Instant, RoundEvent
@@ -128,6 +129,8 @@ class RoundRetried(RoundEvent):
     time_limit: float
     floor: Floor | None = None
     """What the solve must now keep, in place of the floor in the terms."""
+    minima: Minima = ()
+    """Every minimum that now stands in for one in the terms."""
 
 
 class RoundCancelled(RoundEvent):

@@ -1,11 +1,13 @@
 """A round as the registrar sees it."""
 
 from fairseat.audit import drand
+from fairseat.audit.minima import Minima, with_minima
 from fairseat.audit.seeds import beacon_for
 from fairseat.audit.terms import CeremonySource, DrandSource, Floor, Terms
 from fairseat.events.base import Instant, instant
 from fairseat.events.history import Round, State
 from fairseat.market.model import Model
+from fairseat.market.quotas import Quota
 
 
 class RoundStatus(Model):
@@ -29,6 +31,8 @@ class RoundStatus(Model):
     failure: str | None
     retried_floor: Floor | None = None
     """What a retry asked for in place of the floor in the terms."""
+    retried_minima: Minima = ()
+    """What retries asked for in place of minima in the terms."""
     time_zone: str | None = None
     min_choices: int = 0
     holders: int = 0
@@ -39,6 +43,14 @@ class RoundStatus(Model):
     removed: int = 0
     """Students whom the registrar removed."""
     cancelled_sections: tuple[str, ...] = ()
+
+    @property
+    def unmet_minima(self) -> dict[int, Quota]:
+        """The minima that a failed solve names, as they now stand, by their place in the terms."""
+        if self.failure is None or self.odds_digest is not None:
+            return {}
+        quotas = enumerate(with_minima(self.terms.quotas, self.retried_minima), 1)
+        return {number: quota for number, quota in quotas if quota.min and quota.name in self.failure}
 
 
 def status_of(round_: Round) -> RoundStatus:
@@ -62,6 +74,7 @@ def status_of(round_: Round) -> RoundStatus:
         waiting_for=_waiting_for(round_),
         failure=None if failure is None else failure.reason,
         retried_floor=round_.retried_floor,
+        retried_minima=round_.retried_minima,
         time_zone=opened.time_zone,
         min_choices=opened.min_choices,
         holders=len(opened.held),

@@ -22,7 +22,7 @@ def drawn_events(
 ) -> list[Event]:
     """The record, each student's result in order of id, and the event that says that all are there."""
     sealed, name = given.sealed(), given.opened.round
-    market = market_of(sealed)
+    market = market_of(sealed, solution.odds.retried_quotas)
     record, outcome = draw_seats(market, sealed, solution, entropy)
     allocation, public = record.allocation, record.public_digest()
     outcome = with_absences(

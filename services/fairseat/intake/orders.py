@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection
 
 from fairseat.audit.acts import Act
 from fairseat.audit.floors import retry_fault
+from fairseat.audit.minima import Minima, changed
 from fairseat.audit.receipts import Signer
 from fairseat.audit.seeds import commit_to
 from fairseat.audit.terms import CeremonySource, DrandSource, Floor, SeedSource, Source, Terms
@@ -152,8 +153,11 @@ def _change(round_: Round, command: Command, appended_at: int) -> list[Event]:
         case commands.RetryRound() if state == State.FAILED:
             limit = round_.time_limit if command.time_limit is None else command.time_limit
             attempt, floor = round_.attempt + 1, _retried_floor(round_, command.floor)
+            minima = _retried_minima(round_, command.minima)
             return [
-                lifecycle.RoundRetried(id=cause, round=name, attempt=attempt, time_limit=limit, floor=floor)
+                lifecycle.RoundRetried(
+                    id=cause, round=name, attempt=attempt, time_limit=limit, floor=floor, minima=minima
+                )
             ]
         case commands.RetryRound():
             raise InputError(f"the round is {state}; only one that has failed can be retried.")
@@ -173,6 +177,12 @@ def _retried_floor(round_: Round, asked: Floor | None) -> Floor | None:
     if fault := retry_fault(promised, asked):
         raise InputError(f"{fault}.")
     return asked
+
+
+def _retried_minima(round_: Round, asked: Minima) -> Minima:
+    if asked and round_.later.odds_digest is not None:
+        raise InputError("the odds are published, so the quotas can no longer change.")
+    return changed(round_.opened.terms.quotas, (*round_.retried_minima, *asked))
 
 
 def _check_ceremony(round_: Round, appended_at: int) -> None:

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Collection, Sequence
 
+from fairseat.audit.minima import Minima, with_minima
 from fairseat.audit.outcome import Solution
 from fairseat.audit.stages import find_odds, market_of
 from fairseat.audit.terms import Floor
@@ -38,11 +39,11 @@ class _Solving:
 
     async def work(self, round_: Round) -> Sequence[Event]:
         name, limit = round_.id, round_.time_limit
-        given, floor = round_.input(), round_.retried_floor
+        asked = round_.input(), limit, round_.retried_floor, round_.retried_minima
         patience = limit * (2 if round_.opened.terms.listed else 1) + _GRACE_SECONDS
         last = self._searches[name] = deque(maxlen=1)
         try:
-            solution = await self._children.run(patience, solve_round, given, limit, floor, hear=last.append)
+            solution = await self._children.run(patience, solve_round, *asked, hear=last.append)
         finally:
             self._searches.pop(name, None)
         return [
@@ -63,10 +64,12 @@ class _Solving:
                 logger.info("odds published", round=round_.id, mechanism=mechanism, seconds=round(seconds, 3))
 
 
-def solve_round(given: Input, time_limit: float, retried_floor: Floor | None) -> Solution:
+def solve_round(
+    given: Input, time_limit: float, retried_floor: Floor | None, minima: Minima = ()
+) -> Solution:
     sealed = given.sealed()
     return find_odds(
-        market_of(sealed),
+        market_of(sealed, with_minima(sealed.terms.quotas, minima)),
         sealed.terms,
         time_limit,
         lambda now: tell((now.step, max(now.bound - now.share, 0.0))),

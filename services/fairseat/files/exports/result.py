@@ -36,7 +36,7 @@ class Result:
             sections,
             dict(sorted(students.items())),
             dict(sorted(timetables.items())),
-            record.terms.quotas,
+            record.quotas,
         )
 
     def why_no_seat(self, student: str) -> str:

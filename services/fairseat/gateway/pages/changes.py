@@ -104,11 +104,13 @@ async def command(
     form: Form,
     action: Literal["close", "cancel", "retry", "ceremony"],
 ) -> Response:
-    fields = {"id": form.event_id(), "round": round_.id}
+    fields: dict[str, Any] = {"id": form.event_id(), "round": round_.id}
     kind: type[commands.Command] = commands.CloseRound if action == "close" else commands.CancelRound
     if action == "retry":
         kind = commands.RetryRound
         fields |= {name: text for name in ("time_limit", "floor") if (text := form.text(name))}
+        places = range(1, len(round_.opened.terms.quotas) + 1)
+        fields["minima"] = [{"quota": n, "min": text} for n in places if (text := form.text(f"minimum-{n}"))]
     elif action == "ceremony":
         kind, fields["value"] = commands.EnterCeremony, form.text("value")
     return await send(request, gateway, caller, kind.model_validate(fields))

@@ -104,6 +104,7 @@ const odds = fields(
     listed: fields({ tickets: listOf(fromOne), lines: mapOf(mapOf(listOf(fromOne))) }),
     quotas: fields({ cohort: listOf(count), cohorts: listOf(mapOf(weight)), regroups: flag }),
     within_groups: oneOf(true),
+    retried_quotas: listOf(quota),
     sampling: fields({ orders: count, exact: flag, error: amount }),
     equilibrium: fields(
       { prices: mapOf(positive), clearing_error: amount, regret: amount, envy: amount, converged: flag },

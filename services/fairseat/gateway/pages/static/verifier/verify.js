@@ -8,7 +8,7 @@ import { checkEntropy, entropyText } from "./entropy.js";
 import { checkList, pick } from "./list.js";
 import { insist, Unknown, Wrong } from "./outcomes.js";
 import { QuotaDraw } from "./quotas/draw.js";
-import { checkExpectations } from "./quotas/quotas.js";
+import { checkExpectations, checkRetriedQuotas } from "./quotas/quotas.js";
 import { checkReceipt } from "./receipt.js";
 import { checkSeats } from "./seats.js";
 import { readOdds } from "./setting.js";
@@ -66,6 +66,7 @@ const CHECKS = {
       "The odds state other things of themselves than their mechanism does.",
     );
     checkFloor(record);
+    checkRetriedQuotas(record);
     return "The odds are those that were published before the draw.";
   },
 
@@ -109,7 +110,8 @@ const CHECKS = {
     );
     work.quotaDraw = new QuotaDraw(work.record, work.contested, work.market);
     checkExpectations(work.quotaDraw.quotas, work.market.lotteries, work.quotaDraw.blocks !== null);
-    return `The odds keep the round’s ${counted(terms.quotas.length, "quota")}, as far as a public record can show.`;
+    const lowered = odds.retried_quotas ? " The registrar lowered a minimum after the close." : "";
+    return `The odds keep the round’s ${counted(terms.quotas.length, "quota")}, as far as a public record can show.${lowered}`;
   },
 
   list({ record, contested, setting }) {

@@ -31,15 +31,38 @@ class Quota {
   }
 }
 
+/** The highest minimum for each set of the other fields. */
+function minimaOf(quotas) {
+  const minima = new Map();
+  for (const { sections, attribute, value, min = 0, max, kind, weight } of quotas) {
+    const rest = JSON.stringify([sections, attribute, value, max, kind, weight]);
+    minima.set(rest, Math.max(minima.get(rest) ?? 0, min));
+  }
+  return minima;
+}
+
+export function checkRetriedQuotas({ terms: { quotas: promised = [] }, odds: { retried_quotas: retried } }) {
+  if (!retried) return;
+  const [before, now] = [minimaOf(promised), minimaOf(retried)];
+  insist(
+    before.size === now.size && [...now].every(([rest, min]) => min <= before.get(rest)),
+    "After the round closed, more of the quotas was changed than to lower their minima.",
+  );
+  const spelled = (quota) => JSON.stringify([...minimaOf([quota])]);
+  const kept = new Set(retried.map(spelled));
+  insist(promised.some((quota) => quota.min && !kept.has(spelled(quota))), "The odds state a retry that lowered no minimum.");
+}
+
 export function readQuotas(record, contested) {
+  const quotas = record.odds.retried_quotas ?? record.terms.quotas;
   const { cohort, cohorts } = record.odds.quotas;
   insist(
-    cohort.length === record.terms.quotas.length && cohort.every((place) => place < cohorts.length),
+    cohort.length === quotas.length && cohort.every((place) => place < cohorts.length),
     "The odds do not say whom each quota counts.",
   );
   const isKnown = (student) => student in record.odds.lotteries;
   insist(cohorts.flatMap(Object.keys).every(isKnown), "A quota counts a student who is not in the round.");
-  return record.terms.quotas.map((quota, n) => new Quota(quota, cohorts[cohort[n]], contested));
+  return quotas.map((quota, n) => new Quota(quota, cohorts[cohort[n]], contested));
 }
 
 export function checkExpectations(quotas, lotteries, isOperationX) {
