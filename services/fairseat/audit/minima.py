@@ -17,6 +17,7 @@ class Minimum(Model):
     quota: Annotated[int, Field(ge=1, le=limits.QUOTAS)]
     """Its place in the `quotas` of the round's terms, from 1."""
     min: Annotated[float, Field(ge=0, le=limits.SEATS)]
+    """No higher than the promised one, and a whole number for a hard quota."""
 
 
 def _one_for_each_quota(minima: tuple[Minimum, ...]) -> tuple[Minimum, ...]:
