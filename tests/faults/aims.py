@@ -18,6 +18,7 @@ _PUBLICATIONS = {
     "results": ("implementer", "results", b'"student-result"'),
 }
 _TURN_SECONDS = 0.02
+_GLANCE_SECONDS = 0.003  # A small round's solve or draw can be over in 20 ms.
 _AIM_SECONDS = 20
 
 
@@ -43,7 +44,7 @@ def child_held(portal, service):
                     return children
         return None
 
-    child = (within(PATIENCE, find, every=0.02) or [None])[0]
+    child = (within(PATIENCE, find, every=_GLANCE_SECONDS) or [None])[0]
     if child is None:
         yield None
         return

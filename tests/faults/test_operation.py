@@ -1,5 +1,7 @@
 """What an operator relies on: workers that share rounds, /readyz, and SIGTERM."""
 
+from contextlib import contextmanager
+
 from tests.faults.aims import child_held
 from tests.faults.checker import violations
 from tests.faults.portal import Portal
@@ -14,27 +16,42 @@ def assert_sound(*portals):
     assert [line for portal in portals for line in violations(portal.ledger, log)] == []
 
 
+@contextmanager
+def held_mid_solve(site, name):
+    """Gives a round and its stopped solver. A quick solve can get away, and then another round is tried."""
+    for attempt in range(10):
+        portal = Portal(site, f"{name}-{attempt}")
+        portal.open()
+        portal.chatter()
+        portal.settle()
+        portal.meanwhile(portal.close)
+        with child_held(portal, "mechanism") as child:
+            portal.settle()
+            if child is not None:
+                yield portal, child
+                return
+        assert_sound(portal)
+    raise AssertionError("no solver was caught")
+
+
 def test_rounds_run_at_once_across_two_workers_and_a_stuck_solve_holds_up_no_other(site):
     site.add("mechanism")
     site.await_ready()
     first, second = site.servers["mechanism"]
-    portals = [Portal(site, f"shared-{n}") for n in range(6)]
-    for portal in portals:
+    others = [Portal(site, f"shared-{n}") for n in range(6)]
+    for portal in others:
         portal.open()
         portal.chatter()
-    for portal in portals:
+    for portal in others:
         portal.settle()
-    stuck, *others = portals
-    stuck.meanwhile(stuck.close)
-    with child_held(stuck, "mechanism") as child:
-        assert child is not None
+    with held_mid_solve(site, "stuck") as (stuck, _):
         for portal in others:
             portal.close()
         assert_sound(*others)
         assert stuck.status()["state"] == "sealed"
-    stuck.settle()
     assert_sound(stuck)
 
+    portals = [stuck, *others]
     solved = [{p.name for p in portals if has_logged(w, "began the solve", p.name)} for w in (first, second)]
     assert all(solved)
     assert not set.intersection(*solved)
@@ -42,14 +59,7 @@ def test_rounds_run_at_once_across_two_workers_and_a_stuck_solve_holds_up_no_oth
 
 
 def test_sigterm_ends_each_service_cleanly_and_mid_solve_leaves_no_orphan_and_no_failure(site):
-    portal = Portal(site, "stopped")
-    portal.open()
-    portal.chatter()
-    portal.settle()
-    portal.meanwhile(portal.close)
-    with child_held(portal, "mechanism") as child:
-        assert child is not None
-        portal.settle()
+    with held_mid_solve(site, "stopped") as (portal, child):
         helpers = [pid for name in SERVICES for pid in children_of(site[name].process.pid)]
         assert [site[name].stop() for name in SERVICES] == [0, 0, 0, 0]
         # The solver is still stopped, so it cannot have ended by itself.
