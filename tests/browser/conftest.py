@@ -71,7 +71,11 @@ def new_page(browser, console):
         context.set_default_timeout(PATIENCE_MS)
         context.on("console", console.hear)
         context.on("weberror", lambda raised: console.errors.append(str(raised.error)))
-        return context.new_page()
+        page = context.new_page()
+        # Playwright starts to catch file dialogs at the first listener, and does not wait until it has.
+        # With only the listener of `expect_file_chooser`, the key that opens a dialog can get there first.
+        page.on("filechooser", lambda _: None)
+        return page
 
     yield make
     for context in contexts:
