@@ -1,8 +1,9 @@
-"""Runs the manual's own commands for backing up and restoring the embedded log."""
+"""Follows the manual's steps for backing up and restoring each kind of log."""
 
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -28,43 +29,77 @@ def market(folder, students):
     return folder
 
 
+def run(server, *step):
+    ran = server.round(*step)
+    assert ran.status == 0, ran.err
+
+
+def draw(server, out):
+    run(server, "ceremony", "solved", "4 1 6")
+    run(server, "results", "solved", "--out", out, "--wait")
+    record = json.loads((out / "audit.json").read_text())
+    # The ceremony is entered a second time, and the record says when.
+    del record["private"]["acts"]["acts"][-1]["at"], record["acts_digest"], record["digest"]
+    return record, (out / "allocation.csv").read_bytes()
+
+
+def before_the_backup(server, folder):
+    """One round is left open, and one has its odds."""
+    early = market(folder / "early", range(12))
+    run(server, "open", "open", early)
+    run(server, "open", "solved", early, "--seed-source", "ceremony", "--ceremony", "three dice")
+    run(server, "submit", "open", early)
+    run(server, "submit", "solved", early)
+    run(server, "close", "solved")
+    eventually(lambda: server.client.status("solved").odds_digest)
+
+
+def after_the_backup(server, folder):
+    run(server, "submit", "open", market(folder / "late", range(12, 15)))
+    return draw(server, folder / "first")
+
+
+def assert_restored(server, folder, first):
+    assert server.client.status("solved").state == "odds-published"
+    assert draw(server, folder / "second") == first
+    assert server.client.status("open").submitted == 12
+    run(server, "submit", "open", folder / "late")
+    run(server, "close", "open")
+    run(server, "results", "open", "--out", folder / "out", "--wait")
+    assert fairseat("verify", folder / "out/audit.json").status == 0
+    assert json.loads((folder / "out/report.json").read_text())["students"] == 15
+
+
 def test_a_restored_log_finishes_an_open_round_and_repeats_a_draw_whose_odds_it_held(tmp_path):
-    early, late = market(tmp_path / "early", range(12)), market(tmp_path / "late", range(12, 15))
-
-    def run(*step):
-        ran = server.round(*step)
-        assert ran.status == 0, ran.err
-
-    def draw(out):
-        run("ceremony", "solved", "4 1 6")
-        run("results", "solved", "--out", out, "--wait")
-        record = json.loads((out / "audit.json").read_text())
-        # The ceremony is entered a second time, and the record says when.
-        del record["private"]["acts"]["acts"][-1]["at"], record["acts_digest"], record["digest"]
-        return record, (out / "allocation.csv").read_bytes()
-
     with Server(tmp_path / "fairseat-data") as server:
-        run("open", "open", early)
-        run("open", "solved", early, "--seed-source", "ceremony", "--ceremony", "three dice")
-        run("submit", "open", early)
-        run("submit", "solved", early)
-        run("close", "solved")
-        eventually(lambda: server.client.status("solved").odds_digest)
+        before_the_backup(server, tmp_path)
         assert manual("VACUUM INTO", tmp_path).returncode == 0
         assert (tmp_path / "backup.sqlite").stat().st_mode & 0o077 == 0
-        run("submit", "open", late)
-        first = draw(tmp_path / "first")
+        first = after_the_backup(server, tmp_path)
 
     assert manual("cp backup.sqlite", tmp_path).returncode == 0
     with Server(tmp_path / "fairseat-data") as server:
-        assert server.client.status("solved").state == "odds-published"
-        assert draw(tmp_path / "second") == first
-        assert server.client.status("open").submitted == 12
-        run("submit", "open", late)
-        run("close", "open")
-        run("results", "open", "--out", tmp_path / "out", "--wait")
-    assert fairseat("verify", tmp_path / "out/audit.json").status == 0
-    assert json.loads((tmp_path / "out/report.json").read_text())["students"] == 15
+        assert_restored(server, tmp_path, first)
+
+
+def test_a_broker_restored_from_a_copy_of_its_folder_does_the_same(tmp_path, make_kafka):
+    with make_kafka() as kafka:
+        stored, backup = kafka.folder / "node-0", tmp_path / "backup"
+        with Server(tmp_path / "services", kafka=kafka.address) as server:
+            before_the_backup(server, tmp_path)
+            assert server.stop() == 0
+            kafka.stop()
+            shutil.copytree(stored, backup)
+            kafka.start()
+            first = after_the_backup(server.start(), tmp_path)
+            assert server.stop() == 0
+
+        kafka.kill()
+        shutil.rmtree(stored)
+        shutil.copytree(backup, stored)
+        kafka.start()
+        with Server(tmp_path / "other-services", kafka=kafka.address) as server:
+            assert_restored(server, tmp_path, first)
 
 
 def test_backing_up_a_log_that_is_not_there_fails_and_leaves_no_empty_backup(tmp_path):
