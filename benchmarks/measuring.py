@@ -12,12 +12,14 @@ from typing import TypeVar
 _Input = TypeVar("_Input")
 _Result = TypeVar("_Result")
 
-_MOST_RUNS, _FEWEST_RUNS = 21, 3
-_ENOUGH_SECONDS, _TOO_MANY_SECONDS = 2.0, 15.0
+_MOST_RUNS, _TOO_MANY_SECONDS = 21, 15.0
 
 
 def measured(
-    work: Callable[[_Input], _Result], fresh: Callable[[], _Input]
+    work: Callable[[_Input], _Result],
+    fresh: Callable[[], _Input],
+    fewest: int = 3,
+    enough_seconds: float = 2.0,
 ) -> tuple[_Result, tuple[float, float]]:
     """The last result, with the median seconds of `work` and the process's peak memory in MiB.
 
@@ -26,7 +28,7 @@ def measured(
     times: list[float] = []
     _forget_peak()
     while len(times) < _MOST_RUNS and sum(times) < (
-        _TOO_MANY_SECONDS if len(times) < _FEWEST_RUNS else _ENOUGH_SECONDS
+        _TOO_MANY_SECONDS if len(times) < fewest else enough_seconds
     ):
         given = fresh()
         started = time.perf_counter()

@@ -1,6 +1,5 @@
 """Each part of the benchmark gives the rows of one table, its header first."""
 
-import multiprocessing
 import subprocess
 import sys
 import time
@@ -116,12 +115,10 @@ def mechanisms(setting: Setting) -> Table:
 
 def scale(setting: Setting) -> Table:
     yield "Stage", "`campus`, seconds", "`university`, seconds", "Ratio", "Peak MiB", "Target"
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        small, large = (pool.apply(stages.costs, [setting.folder(name)]) for name in ("campus", "university"))
-    for stage, (seconds, peak) in large.items():
-        ratio = seconds / small[stage][0]
+    folders = setting.folder("campus"), setting.folder("university")
+    for stage, (small, large, ratio, peak) in stages.growths(*folders):
         target = "" if stage == stages.READING else _target("8, and 4,096", ratio <= 8 and peak < 4096)
-        yield stage, f"{small[stage][0]:.2f}", f"{seconds:.2f}", f"{ratio:.1f}", f"{peak:,.0f}", target
+        yield stage, f"{small:.2f}", f"{large:.2f}", f"{ratio:.1f}", f"{peak:,.0f}", target
 
 
 def _logs() -> Iterator[tuple[str, str | None]]:
