@@ -15,7 +15,7 @@ import sys
 import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
@@ -148,9 +148,10 @@ class LocalKafka:
 
     @contextmanager
     def frozen(self, node: int = 0) -> Iterator[None]:
-        """The node keeps its connections open and answers nothing."""
+        """The node keeps its connections open and answers nothing. One that is down stays down."""
         self._processes[node].send_signal(signal.SIGSTOP)
-        os.waitpid(self._processes[node].pid, os.WUNTRACED)  # Its threads do not all stop at once.
+        with suppress(ChildProcessError):
+            os.waitpid(self._processes[node].pid, os.WUNTRACED)  # Its threads do not all stop at once.
         try:
             yield
         finally:

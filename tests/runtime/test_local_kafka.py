@@ -32,6 +32,15 @@ async def test_it_serves_until_sigterm_and_then_shuts_down_cleanly(tmp_path):
     assert (tmp_path / "node-0" / ".kafka_cleanshutdown").exists()
 
 
+def test_freezing_leaves_a_lost_node_down(make_kafka):
+    with make_kafka() as kafka:
+        with kafka.frozen():
+            assert kafka.is_running()
+        kafka.kill()
+        with kafka.frozen():
+            assert not kafka.is_running()
+
+
 @pytest.mark.usefixtures("make_kafka")
 def test_a_taken_port_is_named(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as ours:
