@@ -13,6 +13,7 @@ AXE_OPTIONS = {"resultTypes": ["violations"], "preload": False, "rules": {"targe
 
 def axe_violations(page):
     """One line for each element that breaks a rule. The debugger runs axe, so the CSP stays as served."""
+    page.wait_for_load_state()
     page.evaluate(AXE_SCRIPT)
     found = page.evaluate("async options => (await axe.run(options)).violations", AXE_OPTIONS)
     return [
@@ -29,6 +30,7 @@ def assert_accessible(page):
 
 def assert_fits(page):
     """The page does not scroll sideways."""
+    page.wait_for_load_state()
     spare = page.evaluate("document.documentElement.clientWidth - document.documentElement.scrollWidth")
     assert spare >= 0, f"{page.url} is {-spare} pixels too wide"
 

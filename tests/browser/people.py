@@ -44,9 +44,16 @@ def inspect(page):
     assert page.locator("main img, main script, u").count() == 0
 
 
+def ready(target):
+    """The target, once its page has loaded. Markup can be found before the styles and scripts have come."""
+    target.wait_for(state="attached")
+    target.page.wait_for_load_state()
+    return target
+
+
 def tab_to(target, key="Tab"):
     """Reach it as someone with no mouse would, and see that its focus shows."""
-    element = target.element_handle()
+    element = ready(target).element_handle()
     for _ in range(_MOST_TABS):
         if element.evaluate("element => element.matches(':focus-visible')"):
             return target.page.keyboard
@@ -71,5 +78,4 @@ def downloaded(page, role, name):
 
 
 def heading(page, text):
-    expect(page.get_by_role("heading", name=text).first).to_be_visible()
-    page.wait_for_load_state()
+    expect(ready(page.get_by_role("heading", name=text).first)).to_be_visible()

@@ -12,7 +12,7 @@ from fairseat.events.commands import CloseRound
 from fairseat.events.history import State
 from fairseat.events.submissions import Submission
 from tests.browser.checks import PHONE
-from tests.browser.people import counted, downloaded, heading, inspect, opened, sign_in
+from tests.browser.people import counted, downloaded, heading, inspect, opened, ready, sign_in
 from tests.pages.support import section
 
 SECTIONS = [section("a", "Mon", "09:00-10:00"), section("b", "Tue", "09:00-10:00"), section("c")]
@@ -20,7 +20,7 @@ ONLY_A = Preferences(ratings={"a": 1})
 
 
 def click(page, name, role="button"):
-    page.get_by_role(role, name=name, exact=True).click()
+    ready(page.get_by_role(role, name=name, exact=True)).click()
 
 
 def close(server, name):
@@ -178,7 +178,7 @@ def test_each_amendment_does_what_its_form_says(server, new_page, console):
 
     def amend(form, **fields):
         for field, text in fields.items():
-            page.locator(f"#{form} [name={field}]").fill(text)
+            ready(page.locator(f"#{form} [name={field}]")).fill(text)
         page.locator(f"#{form} button").click()
         return page.locator("#amendments li").first
 

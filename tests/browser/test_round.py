@@ -108,7 +108,6 @@ def rank_on_a_phone(bob, server):
     press(bob, "button", "Withdraw")
     expect(bob.locator("#receipt")).to_contain_text("You withdrew")
     assert counted(server, "spring", "bob")["entry"]["preferences"] is None
-    bob.wait_for_load_state()
     press(bob, "button", "Add BIO1")
     press(bob, "button", "Add ART1", "Shift+Tab")
     press(bob, "button", "Your list 2", "Shift+Tab")
